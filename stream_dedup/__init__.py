@@ -1,0 +1,1 @@
+"""Streaming near-duplicate detection."""

@@ -1,0 +1,1 @@
+"""Bands, buckets, expiry and the S-curve."""

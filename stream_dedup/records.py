@@ -1,0 +1,94 @@
+"""What goes into the detector and what comes out."""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+Op = Literal["put", "append", "delete"]
+
+
+class Document(msgspec.Struct, array_like=True, gc=False):
+    """One event: a document, a piece of one, or its deletion.
+
+    Content is one of `text`, `html` and `tokens`. Times are epoch seconds or datetimes.
+    `received` stands in for a missing `timestamp` in the window, and never shows in an alert.
+    """
+
+    # The kernels read these fields by position, and callers may pass them so: only add at the end.
+    id: str | int
+    text: str | None = None
+    url: str | None = None
+    timestamp: float | datetime | str | None = None
+    op: Op = "put"
+    more: bool = False
+    seq: int | None = None
+    received: float | None = None
+    tokens: Collection[str | int] | None = None
+    html: str | None = None
+
+
+class Match(msgspec.Struct, omit_defaults=True, gc=False):
+    """An earlier document that the arriving one resembles."""
+
+    id: str
+    url: str | None
+    similarity: float
+    identical: bool
+    # Set only under exact verification, when a document was too long to keep whole.
+    estimated: bool = False
+
+
+class DuplicateAlert(msgspec.Struct, kw_only=True):
+    """A document and its matches, best first."""
+
+    schema: int = 1
+    type: Literal["duplicate"] = "duplicate"
+    alert_id: str
+    id: str
+    url: str | None
+    timestamp: str | None
+    duplicate_of: str | None
+    matches: list[Match]
+
+
+class MirrorExample(msgspec.Struct):
+    """A copied page and its original."""
+
+    url: str
+    original: str
+    similarity: float
+
+
+class MirrorAlert(msgspec.Struct, kw_only=True):
+    """A site that copies another."""
+
+    schema: int = 1
+    type: Literal["mirror"] = "mirror"
+    alert_id: str
+    site: str
+    mirror_of: str
+    timestamp: str | None
+    pages: int
+    share: float
+    same_paths: float
+    examples: list[MirrorExample]
+
+
+Alert = DuplicateAlert | MirrorAlert
+
+
+class BatchResult(msgspec.Struct):
+    """What a batch gave. Positions count from 0 within the batch."""
+
+    alerts: list[Alert] = []
+    # Positions that stay out of the unique output: duplicates, and repeats of a `seq`.
+    dropped: set[int] = set()
+    # Position to reason. A rejected document changes nothing.
+    rejected: dict[int, str] = {}
+
+
+def alert_key(alert: Alert) -> str:
+    """The Kafka key of an alert."""
+    return alert.id if isinstance(alert, DuplicateAlert) else alert.site

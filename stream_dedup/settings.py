@@ -1,0 +1,108 @@
+"""The detector's settings, checked once. Importing this loads no kernel."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+from stream_dedup.errors import SettingsError
+from stream_dedup.index.scurve import choose_banding
+
+SKETCHES = ("one-pass", "k-hash")
+# The share of pairs at the threshold that derived bands propose, by kind of verification.
+RECALL = {"sketch": 0.99, "exact": 0.999}
+DEFAULT_NUM_HASHES = 256
+MAX_NUM_HASHES = 16_384
+MAX_SHINGLE_SIZE = 64
+MAX_DOCS = 1_000_000_000
+MAX_MATCHES = 1_000
+_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+
+
+def parse_shingle(shingle: str) -> tuple[str, int]:
+    """Split `word:5` into its unit and size."""
+    found = re.fullmatch(r"(word|char):([0-9]{1,9})", str(shingle))
+    if not found or not 1 <= int(found[2]) <= MAX_SHINGLE_SIZE:
+        raise SettingsError(
+            f"shingle must be word:K or char:K with K from 1 to {MAX_SHINGLE_SIZE}, not {shingle!r}"
+        )
+    return found[1], int(found[2])
+
+
+def parse_window(window: str | float | timedelta | None) -> float | None:
+    """Seconds in a window given as `15m`, a number of seconds or a timedelta."""
+    if window is None:
+        return None
+    seconds = math.nan
+    if isinstance(window, timedelta):
+        seconds = window.total_seconds()
+    elif isinstance(window, int | float):
+        seconds = float(window)
+    elif found := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?([smhd])", str(window).strip()):
+        seconds = float(found[1]) * _SECONDS[found[2]]
+    if not 0 < seconds < math.inf:
+        raise SettingsError(
+            f"window must be a positive time such as 90s, 15m, 24h or 7d, not {window!r}"
+        )
+    return seconds
+
+
+def _check_count(name: str, value: int | None, most: int) -> None:
+    if value is not None and (type(value) is not int or not 1 <= value <= most):
+        raise SettingsError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise SettingsError(f"{name} must be {' or '.join(choices)}, not {value!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that decides which alerts an input gives. `window` is in seconds."""
+
+    threshold: float = 0.8
+    shingle: str = "word:5"
+    num_hashes: int | None = None
+    bands: int | None = None
+    rows: int | None = None
+    sketch: str = "one-pass"
+    verify: str = "sketch"
+    window: float | None = None
+    max_docs: int = 5_000_000
+    max_matches: int = 10
+    mirrors: bool = False
+    watch: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.threshold, int | float) or not 0 < self.threshold <= 1:
+            raise SettingsError(f"threshold must be above 0 and at most 1, not {self.threshold!r}")
+        parse_shingle(self.shingle)
+        parse_window(self.window)
+        _check_choice("sketch", self.sketch, SKETCHES)
+        _check_choice("verify", self.verify, tuple(RECALL))
+        _check_count("num_hashes", self.num_hashes, MAX_NUM_HASHES)
+        _check_count("bands", self.bands, MAX_NUM_HASHES)
+        _check_count("rows", self.rows, MAX_NUM_HASHES)
+        _check_count("max_docs", self.max_docs, MAX_DOCS)
+        _check_count("max_matches", self.max_matches, MAX_MATCHES)
+        bands, rows = self.banding
+        if bands * rows > self.signature_length:
+            raise SettingsError(
+                f"{bands} bands of {rows} rows need {bands * rows} hashes, but the signature has "
+                f"{self.signature_length}: raise num_hashes, or lower bands or rows"
+            )
+
+    @cached_property
+    def signature_length(self) -> int:
+        """Never follows the threshold, so that stored signatures outlive a change of it."""
+        asked = (self.bands or 1) * (self.rows or 1)
+        return self.num_hashes or min(max(DEFAULT_NUM_HASHES, asked), MAX_NUM_HASHES)
+
+    @cached_property
+    def banding(self) -> tuple[int, int]:
+        """Bands and rows, as given or derived."""
+        return choose_banding(
+            self.threshold, RECALL[self.verify], self.signature_length, self.bands, self.rows
+        )

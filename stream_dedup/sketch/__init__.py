@@ -1,0 +1,1 @@
+"""Text to shingles to signature."""

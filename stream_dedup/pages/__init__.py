@@ -1,0 +1,1 @@
+"""Web pages: bytes to text, and addresses to sites."""

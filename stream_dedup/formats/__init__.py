@@ -1,0 +1,1 @@
+"""Files, pages and message values to events."""

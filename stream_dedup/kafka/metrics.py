@@ -1,0 +1,83 @@
+"""What a running process tells Prometheus and its supervisor."""
+
+import time
+from typing import Literal, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+Phase = Literal["starting", "standby", "recovering", "active", "disconnected"]
+
+# No step of the loop waits this long, whatever the broker does.
+STUCK_AFTER_SECONDS = 300.0
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60, 600, 3600)
+
+
+class Metrics:
+    """Counters of records and alerts move only once their transaction has committed."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+
+        self.records = self._counter("records", "Input records processed.")
+        self.input_bytes = self._counter("input_bytes", "Bytes of input values processed.")
+        self.alerts = self._counter("alerts", "Alerts published.", "type")
+        for kind in ("duplicate", "mirror"):
+            self.alerts.labels(kind)
+        self.unique = self._counter("unique_records", "Records forwarded to the unique topic.")
+        self.rejected = self._counter("rejected_records", "Records sent to the dead-letter topic.")
+        self.lost_offsets = self._counter(
+            "lost_input_offsets", "Input offsets that were deleted before they were read."
+        )
+        self.capped_buckets = self._counter(
+            "capped_buckets", "Lookups that met a bucket too crowded to read whole."
+        )
+        self.expired = self._counter("expired_documents", "Documents that left the window.")
+        self.interruptions = self._counter(
+            "interruptions", "Times that an outage, a failed commit or fencing stopped the work."
+        )
+        self.recoveries = self._counter("recoveries", "Times that the state was restored.")
+        self.checkpoints = self._counter("checkpoints", "Checkpoints of the state finished.")
+
+        self.lag = self._gauge("lag_records", "Input offsets not yet processed.")
+        self.live_documents = self._gauge("live_documents", "Documents in the index.")
+        self.index_bytes = self._gauge("index_memory_bytes", "Memory held by the index.")
+        self.state_bytes = self._gauge("state_bytes", "Bytes that a recovery would read.")
+        self.recovery_seconds = self._gauge("recovery_seconds", "Length of the last recovery.")
+        self.last_commit = self._gauge(
+            "last_commit_timestamp_seconds", "When the last commit finished."
+        )
+        self._phases = self._gauge("phase", "1 for what the process is doing now.", "phase")
+
+        self.commit_seconds = self._histogram("commit_seconds", "Length of a commit.")
+        self.latency_seconds = self._histogram(
+            "latency_seconds", "From the Kafka timestamp of a commit's first record to its end."
+        )
+        self.enter("starting")
+
+    def enter(self, phase: Phase) -> None:
+        """Say what the process is doing, and thereby that its loop still turns."""
+        self._last_turn = time.monotonic()
+        if phase != getattr(self, "phase", None):
+            self.phase: Phase = phase
+            for known in get_args(Phase):
+                self._phases.labels(known).set(known == phase)
+
+    @property
+    def alive(self) -> bool:
+        """An outage leaves this true, since a restart would not end it."""
+        return time.monotonic() - self._last_turn < STUCK_AFTER_SECONDS
+
+    @property
+    def ready(self) -> bool:
+        """A standby is ready, or a rolling update would wait for ever."""
+        return self.alive and self.phase in ("active", "standby")
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str) -> Histogram:
+        return Histogram(f"stream_dedup_{name}", meaning, buckets=_SECONDS, registry=self.registry)

@@ -1,5 +1,7 @@
 from hypothesis import HealthCheck, settings
 
+from tests.broker.fixtures import bootstrap_servers, local_broker  # noqa: F401
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -130,7 +130,12 @@ class LocalBroker:
             self.kill()
 
     def kill(self):
-        """Crash, as with `kill -9`."""
+        """Crash, as with `kill -9`.
+
+        A lone node killed in the middle of a commit can drop the commit's marker as it restarts
+        (its log says "Couldn't find leader endpoint"), which blocks `read_committed` readers.
+        Use `stop` where transactions are in flight.
+        """
         if self.process:
             self.process.kill()
             self.process.wait()

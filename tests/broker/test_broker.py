@@ -1,12 +1,25 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from tests.broker.discovery import any_broker
 from tests.support import ROOT
+
+
+def first_committed_value(servers):
+    consumer = KafkaConsumer(
+        bootstrap_servers=servers,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        consumer_timeout_ms=60_000,
+    )
+    with closing(consumer):
+        consumer.assign([TopicPartition("t", 0)])
+        return next(consumer).value
 
 
 def test_a_committed_record_outlives_a_killed_broker(local_broker):
@@ -20,19 +33,12 @@ def test_a_committed_record_outlives_a_killed_broker(local_broker):
     producer.send("t", b"kept")
     producer.commit_transaction()
     producer.close()
+    assert first_committed_value(broker.bootstrap_servers) == b"kept"
 
     broker.kill()
     broker.start()
 
-    consumer = KafkaConsumer(
-        bootstrap_servers=broker.address("SECOND"),
-        auto_offset_reset="earliest",
-        isolation_level="read_committed",
-        consumer_timeout_ms=60_000,
-    )
-    consumer.assign([TopicPartition("t", 0)])
-    assert next(consumer).value == b"kept"
-    consumer.close()
+    assert first_committed_value(broker.address("SECOND")) == b"kept"
 
 
 def test_the_environment_comes_first(monkeypatch):

@@ -63,6 +63,11 @@ def site_of(url_or_host: str) -> str | None:
     return _site(scheme, authority) if len(authority) <= _LONGEST_AUTHORITY else None
 
 
+def site_of_page(url: str) -> str | None:
+    """The site of an http(s) URL. Unlike `site_of`, it never takes a relative path for a host."""
+    return site_of(url) if _URL.match(url.lstrip()) else None
+
+
 @lru_cache(maxsize=4_096)
 def _site(scheme: str, authority: str) -> str | None:
     found = _AUTHORITY.fullmatch(authority)

@@ -1,0 +1,1 @@
+"""Page matches to site verdicts."""

@@ -12,6 +12,8 @@ from stream_dedup.index.scurve import choose_banding
 SKETCHES = ("one-pass", "k-hash")
 # The share of pairs at the threshold that derived bands propose, by kind of verification.
 RECALL = {"sketch": 0.99, "exact": 0.999}
+# Exact verification keeps a document's shingles up to this many, and a sample past it.
+EXACT_LIMIT = 32_768
 DEFAULT_NUM_HASHES = 256
 MAX_NUM_HASHES = 16_384
 MAX_SHINGLE_SIZE = 64

@@ -1,0 +1,57 @@
+"""A signature to one key per band."""
+
+import numpy as np
+
+from stream_dedup.index.entry import id_key, is_matchable, sketch_of
+from stream_dedup.sketch import simd
+from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
+from stream_dedup.sketch.hashing import ONE, PRIME_2, scramble
+from stream_dedup.sketch.intrinsics import store_word, trailing_zeros, view_shorts
+from stream_dedup.sketch.layout import expand
+from stream_dedup.sketch.signature import EMPTY, own_signature
+
+
+@inlined
+def _choose_donors(work: Struct, count: int) -> None:
+    """Give each of the first `count` slots a filled slot to stand for it.
+
+    Short texts leave most slots empty, and bands of those would match on emptiness. So slot j
+    ranks slot i by (i - j) * a fixed random factor, and borrows from the filled one ranked first:
+    itself, if it can. Two documents then agree on j with a probability equal to their similarity.
+    """
+    filled = 0
+    for at in range(0, work.slots, simd.LANES):
+        bits = simd.differing(simd.load(work.signature, at), simd.repeat(EMPTY))
+        while bits:
+            store_word(work.filled_slots, filled, at + trailing_zeros(bits))
+            filled += 1
+            bits &= bits - ONE
+    for at in range(0, count, simd.LANES):
+        slots, factors = simd.count_from(simd.repeat(at)), simd.load(work.rank_factors, at)
+        lowest = simd.repeat(0xFFFF)
+        for donor in view_shorts(work.filled_slots, 0, filled):
+            rank = simd.multiply(simd.subtract(simd.repeat(donor), slots), factors)
+            lowest = simd.minimum(lowest, rank)
+        distances = simd.multiply(lowest, simd.load(work.rank_inverses, at))
+        simd.store(work.donors, at, simd.add(slots, distances))
+
+
+@routine
+def band_keys(work: Struct, rows: int, keys: Array) -> None:
+    """From `work.signature`, which must not be empty. The last key is left for the id."""
+    bands = len(keys) - 1
+    _choose_donors(work, bands * rows)
+    for band in range(bands):
+        state = np.uint64(0)
+        for donor in view_shorts(work.donors, band * rows, rows):
+            state = state * PRIME_2 + (np.uint64(donor) << np.uint64(16) | work.signature[donor])
+        keys[band] = np.uint32(scramble(state))
+
+
+@routine
+def keys_of(work: Struct, rows: int, entry: Words, keys: Array) -> None:
+    """Keys are worked out again when needed: storing them would cost more memory than time."""
+    if is_matchable(entry):
+        expand(work, sketch_of(entry), own_signature(work), True)
+        band_keys(work, rows, keys)
+    keys[len(keys) - 1] = id_key(entry)

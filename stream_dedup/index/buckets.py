@@ -1,0 +1,128 @@
+"""Buckets: the documents that share a band's key, as a ring that the table points into.
+
+A ring runs through its favoured documents (kept ones, or under a watch the watched ones) from
+newest to oldest, and then through the others from oldest to newest. A lookup walks a bounded way
+in each direction. So copies neither slow it down nor crowd out their original, and what it finds
+depends on the live documents alone, never on the index's history.
+"""
+
+from stream_dedup.index import table
+from stream_dedup.index.arrays import NONE, Index, entry_of
+from stream_dedup.index.entry import KEPT, header
+from stream_dedup.sketch.compiled import Array, Struct, inlined, routine
+
+
+@inlined
+def _is_favoured(index: Index, slot: int) -> bool:
+    head = header(entry_of(index, slot))
+    return bool(head.watch != 0 if index.state[0].watching else head.flags & KEPT != 0)
+
+
+@inlined
+def _link(index: Index, slot: int, band: int) -> Struct:
+    return index.links[index.slots[slot].links * index.state[0].bands + band]
+
+
+@inlined
+def _give_links(index: Index, slot: int) -> None:
+    """Most documents share no bucket, and never need these."""
+    state = index.state[0]
+    if index.slots[slot].links != NONE:
+        return
+    if state.free_link != NONE:
+        index.slots[slot].links = state.free_link
+        state.free_link = _link(index, slot, 0).next
+    else:
+        index.slots[slot].links = state.link_top
+        state.link_top += 1
+    for band in range(state.bands):
+        link = _link(index, slot, band)
+        link.next = link.previous = slot
+
+
+@inlined
+def locate(index: Index, keys: Array) -> bool:
+    """Find each band's place in the table. Gives whether any bucket has a document."""
+    state, shared = index.state[0], False
+    for band in range(state.bands):
+        place = table.seek(index, band, keys[band])
+        state.places[band] = place
+        shared |= table.slot_in(index, place) != NONE
+    return shared
+
+
+@inlined
+def join(index: Index, slot: int, keys: Array) -> None:
+    """Add the newest document at the places that `locate` found."""
+    state = index.state[0]
+    for band in range(state.bands):
+        place = state.places[band]
+        first = table.slot_in(index, place)
+        if first != NONE:
+            _give_links(index, first)
+            _give_links(index, slot)
+            last = _link(index, first, band).previous
+            _link(index, slot, band).next, _link(index, slot, band).previous = first, last
+            _link(index, first, band).previous = _link(index, last, band).next = slot
+        if first == NONE or _is_favoured(index, slot):
+            table.put(index, place, keys[band], slot)
+
+
+@routine
+def leave(index: Index, slot: int, keys: Array) -> None:
+    state, linked = index.state[0], index.slots[slot].links != NONE
+    for band in range(state.bands):
+        place = table.seek(index, band, keys[band])
+        if not linked or _link(index, slot, band).next == slot:
+            table.erase(index.table, state.table_width, place)
+            continue
+        link = _link(index, slot, band)
+        _link(index, link.next, band).previous = link.previous
+        _link(index, link.previous, band).next = link.next
+        if table.slot_in(index, place) == slot:
+            table.put(index, place, keys[band], link.next)
+    if linked:
+        _link(index, slot, 0).next = state.free_link
+        state.free_link, index.slots[slot].links = index.slots[slot].links, NONE
+
+
+@inlined
+def _walk(index: Index, band: int, start: int, favoured: bool, count: int) -> int:
+    state, slot = index.state[0], start
+    for step in range(state.bucket_limit + 1):
+        if _is_favoured(index, slot) != favoured:
+            break
+        if step == state.bucket_limit:
+            state.capped_buckets += 1
+            break
+        if index.slots[slot].visited != state.visit:
+            index.slots[slot].visited = state.visit
+            index.candidates[count].slot = slot
+            count += 1
+        if index.slots[slot].links == NONE:
+            break
+        link = _link(index, slot, band)
+        slot = link.next if favoured else link.previous
+        if slot == start:
+            break
+    return count
+
+
+@routine
+def gather(index: Index, favoured_only: bool) -> int:
+    """List in `index.candidates`, once each, the documents at the places that `locate` found."""
+    state, count = index.state[0], 0
+    state.visit += 1
+    if state.visit == 0:
+        state.visit = 1
+        for slot in range(state.slot_top):
+            index.slots[slot].visited = 0
+    for band in range(state.bands):
+        first = table.slot_in(index, state.places[band])
+        if first == NONE:
+            continue
+        count = _walk(index, band, first, True, count)
+        if not favoured_only:
+            last = first if index.slots[first].links == NONE else _link(index, first, band).previous
+            count = _walk(index, band, last, False, count)
+    return count

@@ -1,0 +1,113 @@
+"""A banded index of sketches, for use without a detector."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from stream_dedup.index import buckets, documents, matching
+from stream_dedup.index.arrays import Index
+from stream_dedup.index.banding import keys_of
+from stream_dedup.index.entry import HEADER, HEADER_WORDS, is_matchable
+from stream_dedup.index.store import Store
+from stream_dedup.settings import MAX_DOCS, Settings
+from stream_dedup.sketch.compiled import Array, Words, kernel
+from stream_dedup.sketch.minhash import MinHash, require_same_settings
+from stream_dedup.sketch.workspace import new_workspace
+
+
+@kernel
+def _insert(workspace: Array, index: Index, entry: Words) -> int:
+    keys = documents.scratch_keys(index)
+    keys_of(workspace[0], index.state[0].rows, entry, keys)
+    if is_matchable(entry):
+        buckets.locate(index, keys)
+    return documents.insert(index, entry, keys)
+
+
+@kernel
+def _remove(workspace: Array, index: Index, slot: int) -> None:
+    documents.remove(workspace[0], index, slot)
+
+
+@kernel
+def _query(workspace: Array, index: Index, entry: Words, least: float) -> int:
+    keys = documents.scratch_keys(index)
+    keys_of(workspace[0], index.state[0].rows, entry, keys)
+    if is_matchable(entry) and buckets.locate(index, keys):
+        return matching.find_matches(workspace[0], index, entry, least)
+    return 0
+
+
+class LSHIndex:
+    """Finds the stored sketches that resemble a given one. It takes its settings from the first.
+
+    Nothing expires, and no bucket is capped. One thread may use it at a time.
+    """
+
+    def __init__(
+        self, threshold: float = 0.8, *, bands: int | None = None, rows: int | None = None
+    ) -> None:
+        self._settings = Settings(threshold=threshold, bands=bands, rows=rows)
+        self._store: Store | None = None
+        self._slots: dict[Hashable, int] = {}
+        self._keys: dict[int, Hashable] = {}
+        self._inserted = 0
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._slots
+
+    def insert(self, key: Hashable, minhash: MinHash) -> None:
+        """Store the sketch as it is now, in place of any under that key."""
+        store, entry = self._store_for(minhash), self._entry(minhash)
+        self.remove(key)
+        store.make_room()
+        slot = _insert(self._workspace, store.index, entry)
+        self._slots[key], self._keys[slot] = slot, key
+        self._inserted += 1
+
+    def remove(self, key: Hashable) -> None:
+        """An unknown key is ignored."""
+        if self._store is not None and key in self._slots:
+            slot = self._slots.pop(key)
+            del self._keys[slot]
+            _remove(self._workspace, self._store.index, slot)
+
+    def query(self, minhash: MinHash) -> list[tuple[Hashable, float]]:
+        """Keys and similarities at the threshold or above, best first."""
+        return self._search(minhash, float(self._settings.threshold))
+
+    def candidates(self, minhash: MinHash) -> list[Hashable]:
+        """Every key that shares a band, however dissimilar."""
+        return [key for key, _ in self._search(minhash, 0.0)]
+
+    def _search(self, minhash: MinHash, least: float) -> list[tuple[Hashable, float]]:
+        index = self._store_for(minhash).index
+        count = _query(self._workspace, index, self._entry(minhash), least)
+        found = sorted(index.candidates[:count].tolist(), key=lambda row: (-row[0], row[1]))
+        return [(self._keys[slot], similarity) for similarity, _, slot in found]
+
+    def _store_for(self, minhash: MinHash) -> Store:
+        theirs = minhash._scratch.settings
+        if self._store is None:
+            self._settings = replace(
+                self._settings,
+                shingle=theirs.shingle,
+                num_hashes=theirs.num_hashes,
+                sketch=theirs.sketch,
+            )
+            self._workspace, self._store = new_workspace(self._settings), Store(self._settings)
+            self._store.state["bucket_limit"] = MAX_DOCS
+        require_same_settings(self._settings, theirs)
+        return self._store
+
+    def _entry(self, minhash: MinHash) -> Words:
+        """Keys stay in Python. An entry's id is a serial number."""
+        head = np.zeros(1, HEADER)
+        head["order"], head["id_bytes"] = self._inserted, 8
+        head["words"] = HEADER_WORDS + 1 + len(minhash._sketch)
+        serial = np.array([self._inserted], np.uint64)
+        return np.concatenate([head.view(np.uint64), serial, minhash._sketch])

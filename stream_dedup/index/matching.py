@@ -1,0 +1,76 @@
+"""Candidates to verified matches."""
+
+from stream_dedup.index import buckets
+from stream_dedup.index.arrays import Index, entry_of
+from stream_dedup.index.entry import header, sketch_of
+from stream_dedup.sketch import layout
+from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
+from stream_dedup.sketch.similarity import set_probe, similarity
+
+# A match's rank is its order, less this if it is identical.
+_IDENTICAL = 1 << 62
+
+
+@inlined
+def is_identical(match: Struct) -> bool:
+    return bool(match.rank < 0)
+
+
+@inlined
+def _may_pair(state: Struct, arriving: Struct, other: Struct) -> bool:
+    if state.watching and arriving.watch == other.watch:
+        return False
+    return bool(other.watch != 0 or other.time >= arriving.time - state.window)
+
+
+@routine
+def find_matches(work: Struct, index: Index, entry: Words, least: float) -> int:
+    """Leave in `index.candidates` those at `least` or above, unsorted. `locate` comes first."""
+    state, head, sketch = index.state[0], header(entry), sketch_of(entry)
+    count = 0
+    set_probe(work, sketch)
+    for at in range(buckets.gather(index, state.watching and head.watch == 0)):
+        slot = index.candidates[at].slot
+        other = entry_of(index, slot)
+        if not _may_pair(state, head, header(other)):
+            continue
+        score = similarity(work, sketch, sketch_of(other), least)
+        if score >= least:
+            identical = (
+                layout.header(sketch).fingerprint == layout.header(sketch_of(other)).fingerprint
+            )
+            match = index.candidates[count]
+            match.slot, match.similarity = slot, score
+            match.rank = header(other).order - (_IDENTICAL if identical and score == 1.0 else 0)
+            count += 1
+    return count
+
+
+@inlined
+def is_better(left: Struct, right: Struct) -> bool:
+    """More similar first, then identical, then older."""
+    if left.similarity != right.similarity:
+        return bool(left.similarity > right.similarity)
+    return bool(left.rank < right.rank)
+
+
+@inlined
+def swap(matches: Array, first: int, second: int) -> None:
+    left, right = matches[first], matches[second]
+    left.similarity, right.similarity = right.similarity, left.similarity
+    left.rank, right.rank = right.rank, left.rank
+    left.slot, right.slot = right.slot, left.slot
+
+
+@routine
+def sort_best(matches: Array, count: int, wanted: int) -> None:
+    """Move the best `wanted` of `count` matches to the front, in order."""
+    for at in range(1, count):
+        if at >= wanted:
+            if not is_better(matches[at], matches[wanted - 1]):
+                continue
+            swap(matches, at, wanted - 1)
+        place = min(at, wanted - 1)
+        while place and is_better(matches[place], matches[place - 1]):
+            swap(matches, place, place - 1)
+            place -= 1

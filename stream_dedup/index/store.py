@@ -1,0 +1,107 @@
+"""Owns an index's arrays, and grows them when a kernel runs out of room."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_dedup.index import arena, table
+from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, SLOT, STATE, Index
+from stream_dedup.index.documents import ARENA_MARGIN
+from stream_dedup.index.growable import Growable
+from stream_dedup.index.sizing import next_table_width, table_limit
+from stream_dedup.settings import Settings
+
+# How far a lookup walks into a crowded bucket, from each end.
+BUCKET_LIMIT = 64
+_FIRST_WIDTH = 1 << 10
+
+
+class Store:
+    """Pass `index` to kernels, but keep no part of it: growing replaces the arrays."""
+
+    def __init__(self, settings: Settings) -> None:
+        bands, rows = settings.banding
+        self._bands = bands
+        self._state = np.zeros(1, STATE)
+        self.state: Any = self._state[0]
+        values = {
+            "bands": bands,
+            "rows": rows,
+            "threshold": settings.threshold,
+            "window": settings.window or math.inf,
+            "max_docs": settings.max_docs,
+            "bucket_limit": max(BUCKET_LIMIT, settings.max_matches),
+            "watching": bool(settings.watch),
+            "table_width": _FIRST_WIDTH,
+            "table_limit": table_limit(_FIRST_WIDTH),
+            "arena_top": arena.FIRST_WORD,
+            **dict.fromkeys(("clock", "recent_times"), -math.inf),
+            **dict.fromkeys(("oldest", "newest", "free_slot", "free_link", "last_witness"), NONE),
+        }
+        for name, value in values.items():
+            self.state[name] = value
+        self._arena = Growable(np.uint64, 2 * ARENA_MARGIN)
+        self._slots = Growable(SLOT, _FIRST_WIDTH)
+        self._changed = Growable(np.bool_, _FIRST_WIDTH)
+        self._table = Growable(np.uint64, (bands + 1) * _FIRST_WIDTH)
+        self._links = Growable(LINK, 2 * (bands + 1) * bands)
+        self._candidates = Growable(CANDIDATE, _FIRST_WIDTH)
+        self.index = self._assemble()
+
+    def _assemble(self) -> Index:
+        pools = self._arena, self._slots, self._changed, self._table, self._links, self._candidates
+        return Index(self._state, *(pool.array for pool in pools))
+
+    def __len__(self) -> int:
+        return int(self.state["live"])
+
+    def live_slots(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self._slots.array["at"][: self.state["slot_top"]])
+
+    def memory_bytes(self) -> int:
+        """What has been written to. The rest of each array is only reserved."""
+        return int(
+            8 * self.state["arena_top"]
+            + (SLOT.itemsize + 1) * self.state["slot_top"]
+            + LINK.itemsize * self._bands * self.state["link_top"]
+            + self._table.array.nbytes
+        )
+
+    def make_room(self, *, documents: int = 0, slots: int = 0) -> bool:
+        """For one more entry, and so many live documents and slots in all. False if it had room."""
+        before = [len(array) for array in self.index], self.state["arena_top"]
+        self._compact_if_wasteful()
+        del self.index
+        try:
+            state, bands = self.state, self._bands
+            _reserve(self._arena, state["arena_top"] + ARENA_MARGIN)
+            _reserve(self._links, (state["link_top"] + bands + 1) * bands)
+            for pool in (self._candidates, self._changed, self._slots):
+                _reserve(pool, max(state["slot_top"] + 1, slots))
+            self._widen_table(max(len(self) + 1, documents))
+        finally:
+            self.index = self._assemble()
+        return before != ([len(array) for array in self.index], self.state["arena_top"])
+
+    def _compact_if_wasteful(self) -> None:
+        top = self.state["arena_top"]
+        if top + ARENA_MARGIN > len(self._arena.array) and 3 * self.state["live_words"] < 2 * top:
+            live = self.live_slots()
+            arena.compact(self.index, live[np.argsort(self._slots.array["at"][live])])
+
+    def _widen_table(self, documents: int) -> None:
+        width = new_width = int(self.state["table_width"])
+        while table_limit(new_width) < documents:
+            new_width = next_table_width(new_width)
+        if new_width > width:
+            spare = Growable(np.uint64, len(self) + 1)
+            self._table.grow((self._bands + 1) * new_width)
+            table.widen(self._table.array, self._bands + 1, width, new_width, spare.array)
+            self.state["table_width"], self.state["table_limit"] = new_width, table_limit(new_width)
+
+
+def _reserve(pool: Growable, length: int) -> None:
+    if length > len(pool.array):
+        pool.grow(int(max(length, len(pool.array) * 3 // 2)))

@@ -1,0 +1,128 @@
+"""How kernels are compiled, and where the machine code is cached."""
+
+import logging
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import platformdirs
+import xxhash
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+
+# Kernels follow Numba's typing, which mypy cannot see. These names say what a value is.
+Array: TypeAlias = Any
+Bytes: TypeAlias = Any  # an array of uint8
+Words: TypeAlias = Any  # an array of uint64
+Hash: TypeAlias = Any  # a uint64; mixing it with a signed integer would make it a float
+Struct: TypeAlias = Any  # one element of a structured array, passed by reference
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "detector/*.py", "settings.py")
+# Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_log = logging.getLogger("stream_dedup")
+
+
+@cache
+def _source_digest() -> str:
+    """Numba notices a change only in a kernel's own file, not in those it calls into."""
+    digest = xxhash.xxh3_64(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for pattern in _KERNEL_SOURCES:
+        for path in sorted(_PACKAGE.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@cache
+def _cache_folder() -> Path:
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("stream-dedup")
+    return Path(root) / f"kernels-{_source_digest()}"
+
+
+@cache
+def _warn_once(message: str) -> None:
+    _log.warning(message)
+
+
+class _Locator(_CacheLocator):  # type: ignore[misc]
+    """Outside the install, and readable even where it cannot be written."""
+
+    @classmethod
+    def from_function(cls, py_func: object, py_file: str) -> "_Locator":
+        return cls()
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return _source_digest()
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+
+class _CacheImpl(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache whose failures cost time and never stop the program."""
+
+    _impl_class = _CacheImpl
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            # Skips the refresh of Numba's compiler, which only compiling needs.
+            loaded = self._load_overload(sig, target_context)
+        except Exception:
+            loaded = None
+        if loaded is None:
+            _warn_once("Compiling kernels for this machine. This happens once, in about a minute.")
+        return loaded
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            reason = error.strerror if isinstance(error, OSError) else "its index is damaged"
+            _warn_once(
+                f"Cannot cache kernels in {_cache_folder()} ({reason}), so every start compiles "
+                "them. Set NUMBA_CACHE_DIR to a writable folder."
+            )
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached, and releases the GIL."""
+    dispatcher: Any = numba.njit(nogil=True, forceinline=False, **_OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def _internal(function: Function, *, inline: bool) -> Function:
+    dispatcher: Any = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would otherwise compile the function again for every constant passed to it.
+    dispatcher.get_call_template = lambda arguments, keywords: resolve(
+        tuple(map(numba.types.unliteral, arguments)), keywords
+    )
+    return cast(Function, dispatcher)
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other compiled code calls."""
+    return _internal(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """A routine so small or hot that it is copied into its callers."""
+    return _internal(function, inline=True)
+
+
+def view(function: Function) -> Function:
+    """A one-line routine that gives an array, which Numba allows only by pasting it in."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

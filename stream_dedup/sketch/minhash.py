@@ -1,0 +1,127 @@
+"""One document's sketch, for use without a detector."""
+
+import threading
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_dedup.errors import SettingsError
+from stream_dedup.settings import DEFAULT_NUM_HASHES, Settings
+from stream_dedup.sketch import layout, sketcher
+from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel
+from stream_dedup.sketch.signature import own_signature
+from stream_dedup.sketch.similarity import set_probe, similarity
+from stream_dedup.sketch.tokens import hash_tokens, padded
+from stream_dedup.sketch.workspace import new_workspace
+
+_NOTHING = np.empty(0, np.uint64)
+
+
+@kernel
+def _extend(
+    workspace: Array, previous: Words, data: Bytes, end: int, text: bool, out: Words
+) -> int:
+    if text:
+        return sketcher.sketch_text(workspace[0], previous, data, 0, end, out)
+    return sketcher.sketch_tokens(workspace[0], previous, data, 0, end, out)
+
+
+@kernel
+def _merge(workspace: Array, left: Words, right: Words, out: Words) -> int:
+    return sketcher.merge(workspace[0], left, right, out)
+
+
+@kernel
+def _jaccard(workspace: Array, left: Words, right: Words) -> float:
+    set_probe(workspace[0], left)
+    return similarity(workspace[0], left, right, 0.0)
+
+
+@kernel
+def _expand(workspace: Array, sketch: Words) -> None:
+    layout.expand(workspace[0], sketch, own_signature(workspace[0]), True)
+
+
+class _Scratch(threading.local):
+    """Shared by all sketches of the same settings on one thread."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.workspace = new_workspace(settings)
+        self.out = np.empty(layout.MAX_SKETCH_WORDS, np.uint64)
+
+    def extended(self, previous: Words, data: bytes, *, text: bool) -> Words:
+        size = _extend(self.workspace, previous, padded(data), len(data), text, self.out)
+        return self.out[:size].copy()
+
+    def merged(self, left: Words, right: Words) -> Words:
+        return self.out[: _merge(self.workspace, left, right, self.out)].copy()
+
+
+@cache
+def _scratch(shingle: str, num_hashes: int, sketch: str) -> _Scratch:
+    return _Scratch(Settings(shingle=shingle, num_hashes=num_hashes, sketch=sketch))
+
+
+def require_same_settings(ours: Settings, theirs: Settings) -> None:
+    for name in ("shingle", "num_hashes", "sketch"):
+        if getattr(ours, name) != getattr(theirs, name):
+            raise SettingsError(
+                f"these sketches cannot meet: {name} is {getattr(ours, name)} in one and "
+                f"{getattr(theirs, name)} in the other. Make both with the same settings"
+            )
+
+
+class MinHash:
+    """An appendable, mergeable sketch of a text or a set."""
+
+    def __init__(
+        self,
+        text: str | None = None,
+        *,
+        shingle: str = "word:5",
+        num_hashes: int = DEFAULT_NUM_HASHES,
+        sketch: str = Settings.sketch,
+    ) -> None:
+        self._scratch = _scratch(shingle, num_hashes, sketch)
+        self._sketch = _NOTHING
+        self.update("" if text is None else text)
+
+    def update(self, piece: str) -> None:
+        """Continue the text, even mid-word. After a merge or tokens, this starts a new text."""
+        if not isinstance(piece, str):
+            raise TypeError(f"update takes text, not {type(piece).__name__}; see update_tokens")
+        data = piece.encode(errors="surrogatepass")
+        self._sketch = self._scratch.extended(self._sketch, data, text=True)
+
+    def update_tokens(self, tokens: Collection[str | int]) -> None:
+        """Add the members of a ready-made set, as they are."""
+        self._absorb(self._scratch.extended(_NOTHING, hash_tokens(tokens), text=False))
+
+    def merge(self, other: "MinHash") -> None:
+        """Become the sketch of the union."""
+        require_same_settings(self._scratch.settings, other._scratch.settings)
+        self._absorb(other._sketch)
+
+    def _absorb(self, sketch: Words) -> None:
+        self._sketch = self._scratch.merged(self._sketch, sketch)
+
+    def jaccard(self, other: "MinHash") -> float:
+        """Exact while both have at most `num_hashes / 4` shingles, and an estimate past that."""
+        require_same_settings(self._scratch.settings, other._scratch.settings)
+        return _jaccard(self._scratch.workspace, self._sketch, other._sketch)
+
+    def copy(self) -> "MinHash":
+        # Sketches are replaced, never changed in place, so two can share one.
+        twin = MinHash.__new__(MinHash)
+        twin._scratch, twin._sketch = self._scratch, self._sketch
+        return twin
+
+    @property
+    def signature(self) -> NDArray[np.uint16]:
+        """One minimum per slot. 65,535 marks a slot that no shingle reached."""
+        workspace = self._scratch.workspace
+        _expand(workspace, self._sketch)
+        return np.array(workspace["signature"][0, : self._scratch.settings.signature_length])

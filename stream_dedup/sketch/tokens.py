@@ -1,0 +1,70 @@
+"""Text and token sets as the kernels take them, and the tokens of a text for people to read."""
+
+from collections.abc import Collection
+from functools import cache
+from threading import Lock
+
+import numpy as np
+import xxhash
+
+from stream_dedup.errors import RecordError
+from stream_dedup.settings import Settings
+from stream_dedup.sketch.compiled import Array, Bytes, kernel
+from stream_dedup.sketch.folding import fold, read_folded, release
+from stream_dedup.sketch.simd import PADDING
+from stream_dedup.sketch.workspace import BLOCK, WORKSPACE, new_workspace
+
+_lock = Lock()
+
+
+def padded(data: bytes) -> Bytes:
+    """Kernels read whole vectors, so they may read past the last byte."""
+    return np.frombuffer(data + bytes(PADDING), np.uint8)
+
+
+def hash_tokens(tokens: Collection[str | int]) -> bytes:
+    """A ready-made set as distinct 64-bit shingle hashes. A number and its digits are one token."""
+    if isinstance(tokens, str | bytes | dict) or not hasattr(tokens, "__iter__"):
+        raise RecordError(
+            f"tokens must be a list of strings or numbers, not {type(tokens).__name__}"
+        )
+    hashes = set()
+    for token in tokens:
+        if isinstance(token, bool) or not isinstance(token, str | int | np.integer):
+            raise RecordError(
+                f"a token must be a string or whole number, not {type(token).__name__}"
+            )
+        hashes.add(xxhash.xxh3_64_intdigest(str(token).encode(errors="surrogatepass")) | 1)
+    return np.array(sorted(hashes), "<u8").tobytes()
+
+
+@kernel
+def _fold_block(workspace: Array, text: Bytes, at: int, end: int, codes: Array) -> tuple[int, int]:
+    work = workspace[0]
+    length, at = fold(work, text, at, min(at + BLOCK, end))
+    if at == end:
+        length, work.held = release(work, length, work.held), 0
+    count = read = 0
+    while read < length:
+        code, read = read_folded(work.folded, read)
+        codes[count] = code or 32
+        count += 1
+    return count, at
+
+
+@cache
+def _scratch() -> tuple[Array, Array]:
+    return new_workspace(Settings()), np.empty(WORKSPACE["folded"].shape, "<u4")
+
+
+def tokenize(text: str) -> list[str]:
+    """The tokens that shingles are made of."""
+    data = text.encode(errors="surrogatepass")
+    buffer, blocks, at = padded(data), [], 0
+    with _lock:
+        workspace, codes = _scratch()
+        workspace["held"] = 0
+        while at < len(data):
+            count, at = _fold_block(workspace, buffer, at, len(data), codes)
+            blocks.append(codes[:count].tobytes())
+    return b"".join(blocks).decode("utf-32-le").split()

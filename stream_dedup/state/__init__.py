@@ -1,0 +1,1 @@
+"""Stored state and its format versions."""

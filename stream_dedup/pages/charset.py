@@ -35,12 +35,21 @@ def decode_html(body: bytes, content_type: str | None = None) -> str:
 
     Bytes that are invalid in that encoding become U+FFFD.
     """
+    return _decode(body, content_type, head=body[:_DECLARATION_BYTES])
+
+
+def decode_plain(body: bytes, content_type: str | None = None) -> str:
+    """The same for plain text, which declares nothing."""
+    return _decode(body, content_type, head=b"")
+
+
+def _decode(body: bytes, content_type: str | None, head: bytes) -> str:
     for mark, codec in _BYTE_ORDER_MARKS:
         if body.startswith(mark):
             return body[len(mark) :].decode(codec, "replace")
     in_header = _CHARSET.search(content_type or "")
     encoding = _lookup(in_header[1]) if in_header else None
-    encoding = encoding or _declared(body[:_DECLARATION_BYTES].decode("latin-1")) or _guessed(body)
+    encoding = encoding or _declared(head.decode("latin-1")) or _guessed(body)
     if encoding.name in _SUPERSETS:
         return body.decode(_SUPERSETS[encoding.name], "replace")
     return str(encoding.codec_info.decode(body, "replace")[0])

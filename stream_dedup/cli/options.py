@@ -26,7 +26,7 @@ def subcommand(name: str, **attributes: Any) -> Callable[[Callback], click.Comma
             "epilog",
             "Each option can also be set by STREAM_DEDUP_<NAME> or by a key in the --config file.",
         )
-        command: click.Command = click.command(name, **attributes)(callback)
+        command: click.Command = click.command(name, click.Command, **attributes)(callback)
         command.params.append(
             click.Option(
                 ["--config"],

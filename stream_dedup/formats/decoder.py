@@ -24,7 +24,6 @@ from stream_dedup.formats.timestamps import EARLIEST, LATEST, LEAST_MILLISECONDS
 from stream_dedup.records import Document
 
 NOT_JSON = "not valid JSON"
-NOT_UTF8 = "not valid UTF-8"
 
 
 class RegistryUnavailable(StreamDedupError):
@@ -63,7 +62,7 @@ class Decoder:
             raise SettingsError("--value-format avro needs --schema-registry URL")
         self.fields = fields
         self.date_order = date_order
-        self._extractor = extractor
+        self.extractor = extractor
         self._value_format = value_format
         self._decode_clean = _clean_event_decoder(fields) if value_format == "json" else None
         self._avro = None
@@ -146,10 +145,10 @@ class Decoder:
         """Give a document its id if it has none, and its page's text."""
         if not document.id:
             _name(document, key, position, index)
-        if document.html is not None and self._extractor:
+        if document.html is not None and self.extractor:
             from stream_dedup.pages.content import main_text
 
-            document.text, document.html = main_text(document.html, self._extractor), None
+            document.text, document.html = main_text(document.html, self.extractor), None
         return document
 
     def _decode_carefully(self, value: bytes | None) -> Document:

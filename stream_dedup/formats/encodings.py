@@ -1,6 +1,11 @@
 """Which encoding a file has: by its mark, by the option, or by its bytes."""
 
 import codecs
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from stream_dedup.errors import RecordError, SettingsError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -10,8 +15,132 @@ _MARKS = (
     ("utf-16-le", codecs.BOM_UTF16_LE),
     ("utf-16-be", codecs.BOM_UTF16_BE),
 )
+_UNMARKED = (
+    ("utf-16-le", re.compile(rb"(?:[\t-~]\0){4}")),
+    ("utf-16-be", re.compile(rb"(?:\0[\t-~]){4}")),
+)
+# Files that seem to be in one of these were saved in its superset.
+_SUPERSETS = {
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "shift_jis": "cp932",
+    "euc_kr": "cp949",
+    "big5": "cp950",
+}
+_SAMPLE_BYTES = 1 << 16
+# With fewer accented letters than this, statistics cannot tell Latin code pages apart.
+_FEW_LETTERS = 64
+_NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[A-Za-z][ƒˆ˜‰‹›‚„†‡¡-¬¯-³µ¶¸-¿][A-Za-zÀ-ÿ]|[a-z][ŠŽŒŸÀ-Þ]")
 
 
 def marked_encoding(head: bytes) -> tuple[str, bytes]:
     """The encoding that a byte-order mark names, and the mark; UTF-8 if there is none."""
     return next((found for found in _MARKS if head.startswith(found[1])), ("utf-8", b""))
+
+
+def check_encoding(name: str) -> str:
+    """The usual name of a text encoding that the user named."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise SettingsError(
+            f"unknown encoding {name!r}: try utf-8, cp1252, utf-16-le or another of Python's names"
+        ) from None
+    name = codecs.lookup(name).name
+    return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name)
+
+
+class FileEncoding:
+    """One file's text.
+
+    UTF-16 and its like are recoded as a stream, so that lines can be found; `stream` names them.
+    Code pages are decoded a record at a time, which leaves each record's bytes as they were.
+    """
+
+    def __init__(self, head: bytes, named: str | None, on_guess: Callable[[str], None]) -> None:
+        self.stream, self.mark = marked_encoding(head)
+        self.code_page: str | None = None
+        self._guessed = False
+        self._on_guess = on_guess
+        if not self.mark and named:
+            if named.startswith(("utf", "iso2022", "hz")) or "\n{".encode(named) != b"\n{":
+                self.stream = named
+            else:
+                self.code_page = named
+        elif not self.mark:
+            self.stream = next((name for name, form in _UNMARKED if form.match(head)), "utf-8")
+        self.is_known = bool(self.mark or named or self.stream != "utf-8")
+        self._settled = self.is_known
+
+    def recode(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        """The file without its mark, in UTF-8 or a code page."""
+        decoder = codecs.getincrementaldecoder(self.stream)(_KEEP_INVALID)
+        skip = len(self.mark)
+        for block in blocks:
+            block, skip = block[skip:], 0
+            if self.stream != "utf-8":
+                block = decoder.decode(block).encode(errors="surrogatepass")
+            if block:
+                yield block
+        if rest := decoder.decode(b"", final=True):
+            yield rest.encode(errors="surrogatepass")
+
+    def learn(self, records: list[bytes]) -> None:
+        """Settle on UTF-8 or a code page, at the first records that are not ASCII."""
+        if self._settled or all(map(bytes.isascii, records)):
+            return
+        foreign = b"".join(record for record in records if not record.isascii())
+        text = foreign.decode(errors="replace")
+        invalid = text.count("\ufffd") - foreign.count("\ufffd".encode())
+        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+        # A code page seldom forms valid UTF-8 by chance, so this is UTF-8, damaged at worst.
+        self._settled = valid >= invalid
+        if not self._settled and (guess := _guess_code_page(records)):
+            self.code_page, self._guessed, self._settled = guess, True, True
+            self._on_guess(guess)
+
+    def decode(self, record: bytes) -> str:
+        """A record's text. Raises RecordError."""
+        if self._guessed:
+            with suppress(UnicodeDecodeError):
+                return record.decode()
+        try:
+            return record.decode(self.code_page or "utf-8")
+        except UnicodeError:
+            raise RecordError(
+                f"not valid {(self.code_page or self.stream).upper()}: if the file has another "
+                "encoding, name it with --encoding"
+            ) from None
+
+
+def _invalid_as_surrogate(error: UnicodeError) -> tuple[str, int]:
+    # No valid UTF-8 holds a surrogate, so the one record with this in it is rejected.
+    assert isinstance(error, UnicodeDecodeError)
+    return "\udcff", error.end
+
+
+_KEEP_INVALID = "stream_dedup.keep_invalid"
+codecs.register_error(_KEEP_INVALID, _invalid_as_surrogate)
+
+
+def _guess_code_page(records: list[bytes]) -> str | None:
+    from resiliparse.parse.encoding import detect_encoding
+
+    foreign = b"".join(
+        record
+        for record in records
+        if record.decode(errors="ignore").encode() != record and b"\0" not in record
+    )
+    start = max(0, len(foreign) - len(foreign.lstrip(bytes(range(128)))) - 100)
+    sample = foreign[start : start + _SAMPLE_BYTES]
+    high = sample.translate(None, bytes(range(128)))
+    if not high.strip(b"\xfe\xff"):  # damage, far more often than a lone ÿ or þ
+        return None
+    with suppress(UnicodeDecodeError):
+        if len(high) < _FEW_LETTERS and not _NOT_WESTERN.search(sample.decode("cp1252")):
+            return "cp1252"
+    with suppress(LookupError):
+        name = codecs.lookup(detect_encoding(sample, html5_compatible=False) or "cp1252").name
+        if not name.startswith(("utf", "ascii")):
+            return _SUPERSETS.get(name, name)
+    return "cp1252"

@@ -12,9 +12,7 @@ EARLIEST = datetime(1, 1, 2, tzinfo=UTC).timestamp()
 LATEST = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC).timestamp()
 
 _NO_TIME = frozenset(["", "null", "none", "nan", "nat", "na", "n/a", "#n/a", "\\n", "-"])
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()  # noqa: SIM905
+_MONTHS = "january february march april may june july august september october november december"
 # RFC 2822's zones, and Europe's, whose names mean one thing.
 _ZONE_HOURS = {
     **dict.fromkeys(["z", "ut", "utc", "gmt", "wet"], 0),
@@ -122,7 +120,11 @@ def _calendar_day(found: re.Match[str], text: str, date_order: str | None) -> tu
     if len(year) != 4:
         raise ValueError(text)
     if month.isalpha():
-        return int(year), [name[: len(month)] for name in _MONTHS].index(month) + 1, int(day)
+        return (
+            int(year),
+            [name[: len(month)] for name in _MONTHS.split()].index(month) + 1,
+            int(day),
+        )
     return int(year), int(month), int(day)
 
 

@@ -1,0 +1,45 @@
+"""`stream-dedup scan`: the detector on files, with no broker."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_dedup.cli.options import INPUT_PATH, detector_options, input_options, subcommand
+from stream_dedup.settings import Settings
+
+if TYPE_CHECKING:
+    from stream_dedup.formats.files import FileReader
+
+_OUTPUT = click.Path(dir_okay=False, readable=False)
+
+
+@subcommand("scan", short_help="Find near-duplicates in files, folders or stdin.")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=INPUT_PATH)
+@click.option("--unique", type=_OUTPUT, help="Write the records that are no duplicates here.")
+@click.option("--rejects", type=_OUTPUT, help="Write rejected records and the reasons here.")
+@click.option(
+    "--state",
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="Carry on from the scans that used this folder, and save to it.",
+)
+@detector_options
+@input_options
+def command(
+    paths: tuple[str, ...],
+    unique: str | None,
+    rejects: str | None,
+    state: str | None,
+    settings: Settings,
+    threads: int,
+    reader: "FileReader",
+) -> None:
+    """Find near-duplicates in files, folders or stdin (-), read in the order given.
+
+    Alerts go to stdout as JSON Lines, and the summary to stderr. The exit status is 3 if some
+    records were rejected.
+    """
+    from stream_dedup.cli.scanning import Outputs, scan
+
+    outputs = Outputs(unique, rejects, state)
+    click.get_current_context().exit(scan(paths, reader, settings, threads, outputs))

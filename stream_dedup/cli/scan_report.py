@@ -1,0 +1,124 @@
+"""What `scan` tells its user on stderr, and the file of rejected records."""
+
+import base64
+import sys
+import time
+from collections import Counter
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
+
+import msgspec
+
+from stream_dedup.cli.main import printable
+from stream_dedup.formats.files import FileReader
+from stream_dedup.formats.sources import Reject
+from stream_dedup.records import BatchResult, DuplicateAlert
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_REJECTS_SHOWN = 20
+# A scan that ends sooner needs no bar, and is spared the import.
+_SECONDS_BEFORE_BAR = 0.3
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+class ScanReport:
+    """Counts what happens, shows progress on a terminal, and sums up."""
+
+    def __init__(self, reader: FileReader, rejects_file: BinaryIO | None) -> None:
+        self.records = 0
+        self.rejected = 0
+        self._dropped = 0
+        self._alerts: Counter[bool] = Counter()
+        self._reader = reader
+        self._rejects_file = rejects_file
+        self._started = time.monotonic()
+        self._progress: Progress | None = None
+        self._on_terminal = sys.stderr.isatty()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.hide_progress()
+
+    def add(self, accepted: int, result: BatchResult, rejects: list[Reject]) -> None:
+        """Take in one batch's outcome."""
+        self.records += accepted + len(rejects)
+        self._dropped += len(result.dropped)
+        self._alerts.update(isinstance(alert, DuplicateAlert) for alert in result.alerts)
+        for reject in rejects:
+            self.rejected += 1
+            if self.rejected <= _REJECTS_SHOWN:
+                self.say(f"Rejected {reject.location}: {reject.reason}")
+            elif self.rejected == _REJECTS_SHOWN + 1:
+                self.say("More rejects are counted but not shown.")
+            if self._rejects_file:
+                self._rejects_file.write(_reject_line(reject))
+        if rejects and self._rejects_file:
+            self._rejects_file.flush()
+        if self._on_terminal and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
+            self._show_progress()
+
+    def say(self, message: str) -> None:
+        """One line on stderr."""
+        self.hide_progress()
+        print(printable(message), file=sys.stderr, flush=True)
+
+    def summarise(self) -> None:
+        """The closing lines."""
+        alerts = _counted(self._alerts[True], "duplicate alert")
+        if self._alerts[False]:
+            alerts += ", " + _counted(self._alerts[False], "mirror alert")
+        self.say(
+            f"Scanned {_counted(self.records, 'record')} in "
+            f"{time.monotonic() - self._started:.1f} s: {alerts}, "
+            f"{self.records - self.rejected - self._dropped:,} kept, {self._dropped:,} dropped, "
+            f"{self.rejected:,} rejected."
+        )
+        if skipped := +self._reader.skipped:
+            reasons = ", ".join(f"{why} ({count:,})" for why, count in skipped.most_common())
+            self.say(f"Skipped {skipped.total():,}: {reasons}.")
+        if self.rejected and not self._rejects_file:
+            self.say("To keep the rejected records, add --rejects FILE.")
+
+    def hide_progress(self) -> None:
+        """Clear the bar, which comes back with the next batch."""
+        if self._progress and self._progress.live.is_started:
+            self._progress.stop()
+
+    def _show_progress(self) -> None:
+        if not self._progress:
+            from rich import console, progress
+
+            self._progress = progress.Progress(
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                progress.TimeRemainingColumn(),
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+                refresh_per_second=5,
+            )
+            self._task = self._progress.add_task("", total=self._reader.total_bytes)
+        counts = f"{_counted(self.records, 'record')}, {_counted(self._alerts.total(), 'alert')}"
+        self._progress.update(self._task, completed=self._reader.bytes_read, description=counts)
+        self._progress.start()
+
+
+def _reject_line(reject: Reject) -> bytes:
+    line: dict[str, Any] = {
+        "schema": 1,
+        "location": reject.location,
+        "reason": reject.reason.encode(errors="backslashreplace").decode(),
+    }
+    try:
+        line["record"] = reject.raw.decode()
+    except UnicodeDecodeError:
+        line["record_base64"] = base64.b64encode(reject.raw).decode()
+    return msgspec.json.encode(line) + b"\n"

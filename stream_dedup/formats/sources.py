@@ -1,0 +1,62 @@
+"""What every format's reader is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from stream_dedup.errors import StreamDedupError
+
+
+class UnreadableFile(StreamDedupError):
+    """No record of a file can be read."""
+
+
+class Reject(NamedTuple):
+    """A record that cannot be used, with its bytes where there are any."""
+
+    location: str
+    reason: str
+    raw: bytes = b""
+
+
+@dataclass
+class Source:
+    """One input, and what it takes to write records again in its format."""
+
+    name: str
+    # Starts the id of a record that has none. No two inputs of one stream share it.
+    id_prefix: str
+    format: str
+    encoding: str = "utf-8"
+    mark: bytes = b""
+    newline: bytes = b"\n"
+    # A table's bytes up to its first row, and what another table must equal to continue it.
+    header: bytes = b""
+    columns: Any = None
+
+
+@dataclass
+class Records:
+    """Records as a file had them. The sequences run in step."""
+
+    # JSON in UTF-8 if `is_json`, else events.
+    values: list[Any] = field(default_factory=list)
+    raws: list[bytes] = field(default_factory=list)
+    numbers: Sequence[int] = ()
+    rejects: list[Reject] = field(default_factory=list)
+    is_json: bool = False
+    # What the numbers count: lines, or such as a "row". A file that is one document has none.
+    unit: str = "line"
+    # Lines of records that are counted otherwise.
+    lines: Sequence[int] = ()
+    # Parquet's rows, in place of raws.
+    table: Any = None
+
+    def location(self, name: str, index: int) -> str:
+        """Where a user finds the record."""
+        if not self.numbers:
+            return name
+        if self.unit == "line":
+            return f"{name}:{self.numbers[index]}"
+        line = f":{self.lines[index]}" if self.lines else ""
+        return f"{name}{line}, {self.unit} {self.numbers[index]}"

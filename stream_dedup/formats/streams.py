@@ -1,0 +1,256 @@
+"""A file as blocks of bytes: read, decompressed and cut into lines, in bounded memory."""
+
+import io
+import itertools
+import os
+import re
+import select
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from stream_dedup.errors import StreamDedupError
+from stream_dedup.formats.events import MAX_RECORD_BYTES
+
+BLOCK_BYTES = 1 << 20
+# A record that is too large is passed over up to here; past it, the file is given up.
+ENDLESS_BYTES = 4 * MAX_RECORD_BYTES
+# How much of a record that is not kept whole goes to the rejects.
+EXCERPT_BYTES = 1_024
+
+_COMPRESSION = re.compile(
+    rb"(?P<gzip>\x1f\x8b\x08)|(?P<xz>\xfd7zXZ\0)|(?P<bzip2>BZh[1-9](?:1AY&SY|\x17rE8P\x90))"
+    rb"|(?P<zstd>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"
+)
+_MOST_LAYERS = 3
+
+Blocks = Iterator[bytes]
+
+
+class BrokenFile(StreamDedupError):
+    """The rest of a file cannot be read. What came before stands."""
+
+    def __init__(self, reason: str, line: int | None = None, raw: bytes = b"") -> None:
+        super().__init__(reason)
+        self.line = line
+        self.raw = raw
+
+
+class Lines(NamedTuple):
+    """Whole lines with their endings, from line `first`; or the start of one that is too long."""
+
+    first: int
+    lines: list[bytes]
+    too_long: bool = False
+
+
+def read_blocks(descriptor: int, count: Callable[[int], None]) -> Blocks:
+    """Full blocks from a file or a busy pipe, and whatever there is when a pipe pauses."""
+    while True:
+        parts, size, ended = [], 0, False
+        while size < BLOCK_BYTES and not ended and (not parts or _readable(descriptor, 0)):
+            try:
+                parts.append(os.read(descriptor, BLOCK_BYTES - size))
+            except BlockingIOError:  # the parent process left the pipe non-blocking
+                _readable(descriptor, None)
+                continue
+            except OSError as error:
+                raise BrokenFile(f"cannot read on: {error.strerror}") from error
+            size += len(parts[-1])
+            ended = not parts[-1]
+        if size:
+            count(size)
+            yield b"".join(parts)
+        if ended:
+            return
+
+
+def _readable(descriptor: int, timeout: float | None) -> bool:
+    return sys.platform != "win32" and bool(select.select([descriptor], [], [], timeout)[0])
+
+
+def peek(blocks: Blocks, enough: Callable[[bytes], object]) -> tuple[bytes, Blocks]:
+    """The head of a stream, waiting for no more than is `enough`, and the stream itself."""
+    head = b""
+    rest = blocks
+    try:
+        while len(head) < BLOCK_BYTES and not enough(head) and (block := next(blocks, b"")):
+            head += block
+    except BrokenFile as error:
+        rest = _failing(error)
+    return head, itertools.chain([head] if head else [], rest)
+
+
+def _failing(error: BrokenFile) -> Blocks:
+    yield from ()
+    raise error
+
+
+def decompressed(blocks: Blocks) -> tuple[Blocks, bool]:
+    """The content, by its magic number and not its name, and whether it was compressed."""
+    for layers in range(_MOST_LAYERS + 1):
+        head, blocks = peek(blocks, lambda head: len(head) >= 10 or b"\n" in head)
+        if not (found := _COMPRESSION.match(head)):
+            return blocks, layers > 0
+        blocks = _decompress(blocks, str(found.lastgroup))
+    raise BrokenFile(f"the file is compressed more than {_MOST_LAYERS} times over")
+
+
+def zstd_module() -> Any:
+    """Zstandard, which joined the standard library in Python 3.14."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    return zstd
+
+
+class _Gzip:
+    """zlib's decompressor with the interface that the other three share."""
+
+    def __init__(self) -> None:
+        self._zlib = zlib.decompressobj(wbits=31)
+        self.needs_input = True
+        self.eof = False
+        self.unused_data = b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        content = self._zlib.decompress(data or self._zlib.unconsumed_tail, max_length)
+        self.needs_input = len(content) < max_length
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        return content
+
+
+def _codec(name: str) -> tuple[Callable[[], Any], type[Exception]]:
+    if name == "gzip":
+        return _Gzip, zlib.error
+    if name == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    if name == "xz":
+        import lzma
+
+        return lzma.LZMADecompressor, lzma.LZMAError
+    return zstd_module().ZstdDecompressor, zstd_module().ZstdError
+
+
+def _decompress(blocks: Blocks, name: str) -> Blocks:
+    """Every member of an archive. Damage loses at most the slice of input that holds it."""
+    start, damage = _codec(name)
+    member = None
+    for block in blocks:
+        parts: list[bytes] = []
+        size = 0
+        for offset in range(0, len(block), 1 << 14):
+            data = block[offset : offset + (1 << 14)]
+            while data or (member and not member.needs_input):
+                if member is None:
+                    if not (data := data.lstrip(b"\0")):  # padding between members
+                        break
+                    member = start()
+                try:
+                    parts.append(member.decompress(data, BLOCK_BYTES))
+                except damage as error:
+                    if size:
+                        yield b"".join(parts)
+                    raise BrokenFile(f"the {name} data cannot be read on ({error})") from error
+                size += len(parts[-1])
+                data, member = (member.unused_data, None) if member.eof else (b"", member)
+                if size >= BLOCK_BYTES:
+                    yield b"".join(parts)
+                    parts, size = [], 0
+        if size:
+            yield b"".join(parts)
+    if member:
+        raise BrokenFile(f"the {name} file is truncated; what came before the cut was read")
+
+
+def without_endless_blanks(blocks: Blocks) -> Blocks:
+    """Refuse a stream of white space, which no limit on a record would ever end."""
+    blank = 0
+    for block in blocks:
+        blank = blank + len(block) if block.isspace() else 0
+        if blank > MAX_RECORD_BYTES:
+            raise BrokenFile(f"nothing but white space for {MAX_RECORD_BYTES >> 20} MiB; giving up")
+        yield block
+
+
+def check_not_endless(size: int) -> None:
+    """Give up on a record of which so much has been passed over."""
+    if size > ENDLESS_BYTES:
+        raise BrokenFile(f"a record has not ended after {ENDLESS_BYTES >> 20} MiB; giving up")
+
+
+def ends_lines_with_cr(head: bytes) -> bool:
+    """Whether lines end as on a classic Mac, which some spreadsheets still write."""
+    first_ending = re.search(rb"\n|\r[^\r\n]", head)
+    return bool(first_ending and first_ending[0] != b"\n" and head.count(b"\r") > head.count(b"\n"))
+
+
+def split_lines(blocks: Blocks, bare_cr: bool = False) -> Iterator[Lines]:
+    """Each block's finished lines, as soon as the block comes."""
+    endings = (b"\n", b"\r") if bare_cr else (b"\n",)
+    number = 1
+    unfinished: list[bytes] = []
+    size = 0
+    try:
+        for block in blocks:
+            lines = block.splitlines(keepends=True) if bare_cr else io.BytesIO(block).readlines()
+            tail = b"" if lines[-1].endswith(endings) else lines.pop()
+            if lines:
+                if size + len(lines[0]) > MAX_RECORD_BYTES:
+                    yield Lines(number, [_excerpt(unfinished)], too_long=True)
+                    number += 1
+                    del lines[0]
+                else:
+                    lines[0] = b"".join([*unfinished, lines[0]])
+                unfinished, size = [], 0
+                yield Lines(number, lines)
+                number += len(lines)
+            unfinished.append(tail)
+            size += len(tail)
+            if size > MAX_RECORD_BYTES:
+                unfinished = [_excerpt(unfinished)]
+                check_not_endless(size)
+    except BrokenFile as error:
+        raise BrokenFile(str(error), number, _excerpt(unfinished)) from error
+    if size:
+        yield Lines(number, [b"".join(unfinished)], too_long=size > MAX_RECORD_BYTES)
+
+
+def _excerpt(parts: list[bytes]) -> bytes:
+    return b"".join(part[:EXCERPT_BYTES] for part in parts)[:EXCERPT_BYTES]
+
+
+def read_whole(blocks: Blocks) -> bytes:
+    """A file that is one document."""
+    parts, size = [], 0
+    for block in blocks:
+        parts.append(block)
+        size += len(block)
+        if size > MAX_RECORD_BYTES:
+            raise BrokenFile(
+                f"the file is larger than {MAX_RECORD_BYTES >> 20} MiB, too large for one "
+                "document; if each line is one, set --format lines",
+                raw=_excerpt(parts),
+            )
+    return b"".join(parts)
+
+
+class BlockFile(io.RawIOBase):
+    """Blocks as a file."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._blocks = blocks
+        self._block = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._block = self._block or memoryview(next(self._blocks, b""))
+        size = min(len(buffer), len(self._block))
+        buffer[:size], self._block = self._block[:size], self._block[size:]
+        return size

@@ -73,6 +73,16 @@ class Metrics:
         """A standby is ready, or a rolling update would wait for ever."""
         return self.alive and self.phase in ("active", "standby")
 
+    def summary(self) -> str:
+        def total(counter: Counter) -> int:
+            samples = (sample for family in counter.collect() for sample in family.samples)
+            return int(sum(sample.value for sample in samples if sample.name.endswith("_total")))
+
+        return (
+            f"{total(self.records):,} records: {total(self.alerts):,} alerts, "
+            f"{total(self.rejected):,} rejected"
+        )
+
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
 

@@ -1,0 +1,102 @@
+"""The options that reach a Kafka cluster."""
+
+import functools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stream_dedup.cli.options import Callback
+from stream_dedup.errors import SettingsError
+
+if TYPE_CHECKING:
+    from stream_dedup.kafka.connection import Connection
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT")
+_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
+
+
+class _Names(click.Choice[str]):
+    """Taken in any case, and shown as Kafka spells them."""
+
+    def normalize_choice(self, choice: str, ctx: click.Context | None) -> str:
+        return str(choice).upper()
+
+
+_SECURITY = (
+    click.option(
+        "--security-protocol",
+        type=_Names(_PROTOCOLS),
+        help="[default: SASL_SSL with a user name, SSL with a TLS file, else PLAINTEXT]",
+    ),
+    click.option(
+        "--sasl-mechanism", type=_Names(_MECHANISMS), default=_MECHANISMS[0], show_default=True
+    ),
+    click.option("--sasl-username", metavar="NAME", help="User to log in as."),
+    click.option(
+        "--sasl-password-file", type=_FILE, help="Or put it in STREAM_DEDUP_SASL_PASSWORD."
+    ),
+    click.option(
+        "--tls-ca-file", type=_FILE, help="Authorities to trust, in PEM.  [default: the system's]"
+    ),
+    click.option("--tls-cert-file", type=_FILE, help="Client certificate for mutual TLS, in PEM."),
+    click.option("--tls-key-file", type=_FILE, help="Its key, if that is a file apart."),
+    click.option(
+        "--tls-key-password-file", type=_FILE, help="Or put it in STREAM_DEDUP_TLS_KEY_PASSWORD."
+    ),
+    click.option(
+        "--kafka-option",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Any other kafka-python setting. Repeatable.",
+    ),
+)
+
+
+def connection_options(callback: Callback, *, required: bool = True) -> Callback:
+    """Passes `connection: Connection`, or None if it is not required and no servers are given."""
+
+    @functools.wraps(callback)
+    def with_connection(*arguments: Any, **values: Any) -> Any:
+        connection = _build_connection(values)
+        return callback(*arguments, connection=connection, **values)
+
+    servers = click.option(
+        "--bootstrap-servers",
+        required=required,
+        metavar="HOST:PORT",
+        help="Kafka brokers, joined by commas.",
+    )
+    decorated: Callback = with_connection
+    for option in reversed((servers, *_SECURITY)):
+        decorated = option(decorated)
+    return decorated
+
+
+def _build_connection(values: dict[str, Any]) -> "Connection | None":
+    names = ("bootstrap_servers", "security_protocol", "sasl_mechanism", "sasl_username")
+    chosen = {n: values.pop(n) for n in (*names, "tls_ca_file", "tls_cert_file", "tls_key_file")}
+    for name in ("sasl_password", "tls_key_password"):
+        chosen[name] = _secret(name, values.pop(f"{name}_file"))
+    pairs = values.pop("kafka_option")
+    if chosen["bootstrap_servers"] is None:
+        return None
+
+    from stream_dedup.kafka.client_settings import parse_client_settings
+    from stream_dedup.kafka.connection import Connection
+
+    if not chosen["security_protocol"]:
+        tls = "SSL" if chosen["tls_ca_file"] or chosen["tls_cert_file"] else "PLAINTEXT"
+        chosen["security_protocol"] = "SASL_SSL" if chosen["sasl_username"] else tls
+    return Connection(**chosen, client_settings=parse_client_settings(pairs))
+
+
+def _secret(name: str, file: Path | None) -> str | None:
+    if file is None:
+        return os.environ.get(f"STREAM_DEDUP_{name.upper()}")
+    try:
+        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise SettingsError(f"{file} must hold the password as UTF-8 text") from None

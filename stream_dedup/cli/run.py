@@ -1,0 +1,141 @@
+"""`stream-dedup run`: the detector on Kafka."""
+
+import logging
+import signal
+import sys
+import threading
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stream_dedup.cli.kafka_options import connection_options
+from stream_dedup.cli.options import decoder_options, detector_options, subcommand
+from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.kafka.plan import GUARANTEES, Plan
+from stream_dedup.settings import Settings
+
+if TYPE_CHECKING:
+    from stream_dedup.formats.decoder import Decoder
+    from stream_dedup.kafka.connection import Connection
+
+log = logging.getLogger(__name__)
+
+
+@subcommand("run")
+@click.option("--input-topic", required=True, metavar="TOPIC", help="Where documents come from.")
+@click.option("--alerts-topic", metavar="TOPIC", help="[default: INPUT.alerts]")
+@click.option("--unique-topic", metavar="TOPIC", help="Forward the records that are no duplicates.")
+@click.option("--dead-letter-topic", metavar="TOPIC", help="[default: GROUP.dead-letters]")
+@click.option("--state-topic", metavar="TOPIC", help="[default: GROUP.state]")
+@click.option(
+    "--group",
+    metavar="NAME",
+    help="Consumer group. A second process in it stands by.  [default: stream-dedup.INPUT]",
+)
+@click.option(
+    "--guarantee",
+    type=click.Choice(GUARANTEES),
+    default=GUARANTEES[0],
+    show_default=True,
+    help="At least once needs no transactions.",
+)
+@click.option(
+    "--exit-when-idle",
+    type=click.FloatRange(min=0),
+    metavar="SECONDS",
+    help="Stop once all input is read and none has come for this long.",
+)
+@connection_options
+@detector_options
+@decoder_options
+@click.option(
+    "--metrics-port",
+    type=click.IntRange(0, 65_535),
+    metavar="PORT",
+    help="Serve /metrics, /healthz and /readyz.",
+)
+@click.option(
+    "--metrics-host",
+    default="127.0.0.1",
+    show_default=True,
+    metavar="ADDRESS",
+    help="Use 0.0.0.0 in a container.",
+)
+@click.option(
+    "--log-format", type=click.Choice(("text", "json")), default="text", show_default=True
+)
+@click.option(
+    "--log-level",
+    type=click.Choice(("debug", "info", "warning", "error")),
+    default="info",
+    show_default=True,
+)
+def command(
+    connection: "Connection",
+    settings: Settings,
+    decoder: "Decoder",
+    threads: int,
+    metrics_port: int | None,
+    metrics_host: str,
+    log_format: str,
+    log_level: str,
+    **names: Any,
+) -> None:
+    """Read documents from a Kafka topic and publish alerts."""
+    stop = _stop_on_signals()
+    from stream_dedup.kafka.endpoints import serve
+    from stream_dedup.kafka.logs import configure_logs
+    from stream_dedup.kafka.metrics import Metrics
+    from stream_dedup.kafka.service import run
+    from stream_dedup.kafka.shard import Job
+
+    configure_logs(log_format, log_level, connection.secrets)
+    job = Job(connection, _plan(**names), settings, decoder, Metrics(), threads)
+    # A commit is a dozen round trips on other threads, and each has to wait for the interpreter.
+    sys.setswitchinterval(0.0005)
+    try:
+        with ExitStack() as stack:
+            if metrics_port is not None:
+                stack.enter_context(serve(job.metrics, metrics_host, metrics_port))
+            run(job, stop)
+    except StreamDedupError as error:
+        if log_format == "text":
+            raise
+        log.error("%s", error)
+        sys.exit(2 if isinstance(error, SettingsError) else 1)
+    log.info("Stopped after %s", job.metrics.summary())
+
+
+def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:
+    from stream_dedup.kafka.topics import check_topic_name
+
+    group = group or f"stream-dedup.{input_topic}"
+    chosen = {
+        "input_topic": input_topic,
+        "alerts_topic": f"{input_topic}.alerts",
+        "dead_letter_topic": f"{group}.dead-letters",
+        "state_topic": f"{group}.state",
+    } | {name: value for name, value in given.items() if value not in (None, "")}
+    options: dict[str, str] = {}
+    for name, topic in chosen.items():
+        if name.endswith("_topic"):
+            option = "--" + name.replace("_", "-")
+            check_topic_name(topic, option)
+            if options.setdefault(topic, option) != option:
+                raise SettingsError(f"{options[topic]} and {option} must be different topics")
+    return Plan(group=group, **chosen)  # type: ignore[arg-type]
+
+
+def _stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+
+    def ask_to_stop(number: int, _: object) -> None:
+        # A second signal ends the process at once, which is as safe as any crash.
+        signal.signal(number, signal.SIG_DFL)
+        # The interrupted code may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, ask_to_stop)
+    return stop

@@ -1,0 +1,44 @@
+"""`stream-dedup send`: files to a Kafka topic."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_dedup.cli.kafka_options import connection_options
+from stream_dedup.cli.main import printable
+from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+
+if TYPE_CHECKING:
+    from stream_dedup.formats.files import FileReader
+    from stream_dedup.kafka.connection import Connection
+
+_SOME_REJECTED = 3
+_REJECTS_SHOWN = 100
+
+
+@subcommand("send")
+@click.argument("paths", nargs=-1, required=True, type=INPUT_PATH, metavar="PATH...")
+@click.option("--topic", required=True, metavar="TOPIC", help="Created if it is missing.")
+@connection_options
+@input_options
+def command(
+    paths: tuple[str, ...], topic: str, connection: "Connection", reader: "FileReader"
+) -> None:
+    """Publish files, folders or standard input to a Kafka topic, keyed by id."""
+    from stream_dedup.kafka.publish import Publisher
+    from stream_dedup.kafka.topics import check_topic_name
+
+    check_topic_name(topic, "--topic")
+    rejected = 0
+    with Publisher(connection, topic) as publisher:
+        for messages, rejects in reader.messages(paths, events_before=publisher.earlier_records):
+            unreadable = [(reject.location, reject.reason) for reject in rejects]
+            for location, reason in unreadable + publisher.publish(messages):
+                if (rejected := rejected + 1) <= _REJECTS_SHOWN:
+                    click.echo(printable(f"Rejected {location}: {reason}"), err=True)
+    summary = [f"Sent {publisher.confirmed:,} records to {topic}"]
+    summary += [f"rejected {rejected:,}"] if rejected else []
+    summary += [f"skipped {count:,} ({reason})" for reason, count in reader.skipped.items()]
+    click.echo(printable(", ".join(summary)), err=True)
+    if rejected:
+        click.get_current_context().exit(_SOME_REJECTED)

@@ -1,0 +1,106 @@
+"""Which failures end the process, which are waited out, and a deadline for calls that have none."""
+
+import threading
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from kafka import errors
+
+from stream_dedup.errors import StreamDedupError
+
+T = TypeVar("T")
+
+
+class Refused(StreamDedupError):
+    """Kafka will refuse again until someone changes a setting or a permission."""
+
+
+class Interrupted(StreamDedupError):
+    """An outage, a failed commit or fencing. Whatever is in memory may be ahead of Kafka."""
+
+
+class Stopped(Exception):
+    """A signal asked the process to stop."""
+
+
+_REMEDIES: tuple[tuple[type[Exception], str], ...] = (
+    (
+        errors.GroupAuthorizationFailedError,
+        "no permission for the group: grant Read on it",
+    ),
+    (
+        errors.TransactionalIdAuthorizationFailedError,
+        "no permission for the transactional id: grant Write on ids that start with the group's "
+        "name, or use --guarantee at-least-once",
+    ),
+    (errors.TopicAuthorizationFailedError, "no permission for the topic: grant {grant} on it"),
+    (errors.AuthorizationError, "no permission on the cluster: grant IdempotentWrite"),
+    (
+        errors.SaslAuthenticationFailedError,
+        "authentication failed: check --sasl-username, the password and --sasl-mechanism",
+    ),
+    (
+        errors.InconsistentGroupProtocolError,
+        "another kind of consumer is using the group: stop it, or choose another --group",
+    ),
+    (
+        errors.InvalidSessionTimeoutError,
+        "the broker does not allow this session timeout: set --kafka-option session_timeout_ms "
+        "between its group.min.session.timeout.ms and group.max.session.timeout.ms",
+    ),
+    (
+        errors.InvalidTransactionTimeoutError,
+        "the broker does not allow this transaction timeout: set --kafka-option "
+        "transaction_timeout_ms below its transaction.max.timeout.ms",
+    ),
+    (
+        errors.UnsupportedVersionError,
+        "the broker lacks a feature: --guarantee at-least-once needs no transactions",
+    ),
+    (errors.InvalidTopicError, "a topic's name is made of letters, digits, '.', '_' and '-'"),
+    (errors.InvalidRecordError, "the topic's validation refused a record: turn it off there"),
+    (errors.UnsupportedCompressionTypeError, "set --kafka-option compression_type=gzip"),
+    (errors.KafkaConfigurationError, "check --kafka-option"),
+)
+
+
+def failure(error: Exception, doing: str, grant: str = "Read and Describe") -> StreamDedupError:
+    """The client's error in users' words. `doing` follows "cannot", as in "read topic news"."""
+    if isinstance(error, StreamDedupError):
+        return error
+    for kind, remedy in _REMEDIES:
+        # The producer wraps some errors in a plain KafkaError that only names them.
+        wrapped = type(error) is errors.KafkaError and kind.__name__ in str(error)
+        if wrapped or isinstance(error, kind):
+            cause = type(error).__name__ if isinstance(error, errors.BrokerResponseError) else error
+            return Refused(f"cannot {doing}: {remedy.format(grant=grant)} ({cause})")
+    detail = error if isinstance(error, errors.KafkaError) else repr(error)
+    return Interrupted(f"cannot {doing}: {detail}")
+
+
+class Call(Generic[T]):
+    """A function running on a thread that may be abandoned, since some client calls never end."""
+
+    def __init__(self, function: Callable[[], T]) -> None:
+        self._finished = threading.Event()
+        self._error: Exception | None = None
+        threading.Thread(target=self._run, args=(function,), daemon=True).start()
+
+    def _run(self, function: Callable[[], T]) -> None:
+        try:
+            self._value = function()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._finished.set()
+
+    def wait(self, seconds: float = 0) -> bool:
+        """Whether the function has ended, after waiting for that at most so long."""
+        return self._finished.wait(seconds)
+
+    def result(self) -> T:
+        """What the function returned or raised."""
+        self._finished.wait()
+        if self._error:
+            raise self._error
+        return self._value

@@ -1,0 +1,110 @@
+"""Turns the detector's verdicts on a batch of messages into records to write."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import msgspec
+
+from stream_dedup.formats.decoder import DecodedBatch, Decoder
+from stream_dedup.kafka.dead_letters import DeadLetters
+from stream_dedup.kafka.limits import TopicLimits
+from stream_dedup.kafka.messages import Message, Outgoing
+from stream_dedup.kafka.plan import Plan
+from stream_dedup.kafka.topics import ROOMY, Topics
+from stream_dedup.records import BatchResult, alert_key
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Output(msgspec.Struct):
+    """The records that a batch gives, and what to count once they are committed."""
+
+    records: list[Outgoing] = []
+    alerts: Counter[str] = msgspec.field(default_factory=Counter)
+    unique: int = 0
+    rejected: int = 0
+
+
+def decode(decoder: Decoder, topic: str, messages: Sequence[Message]) -> DecodedBatch:
+    """An unreadable batch is decoded as a tombstone with no key, which is always rejected."""
+    decoded = decoder.decode_batch(
+        [None if message.damage else message.value for message in messages],
+        keys=[message.key for message in messages],
+        received=[m.timestamp / 1000 if m.timestamp >= 0 else None for m in messages],
+        position=lambda n: f"{topic}:{messages[n].partition}:{messages[n].offset}",
+    )
+    for index, reason in decoded.rejected.items():
+        decoded.rejected[index] = messages[index].damage or reason
+    return decoded
+
+
+class Outputs:
+    """The alerts, unique and dead-letter topics, created if they are missing."""
+
+    def __init__(
+        self, topics: Topics, plan: Plan, input_partitions: int, compression: str | None
+    ) -> None:
+        topics.ensure(plan.alerts_topic)
+        topics.ensure(plan.dead_letter_topic, wished=ROOMY)
+        self._alerts = TopicLimits(topics, plan.alerts_topic, compression)
+        dead = TopicLimits(topics, plan.dead_letter_topic, compression)
+        self._dead_letters = DeadLetters(dead, plan.input_topic)
+        self.limits = [self._alerts, dead]
+        self._unique = None
+        if plan.unique_topic:
+            found = topics.ensure(plan.unique_topic, input_partitions, wished=ROOMY)
+            self._unique_partitions = found.partitions
+            self._unique = TopicLimits(topics, plan.unique_topic, compression)
+            self.limits.append(self._unique)
+
+    def route(
+        self, messages: Sequence[Message], decoded: DecodedBatch, result: BatchResult
+    ) -> Output:
+        output = Output()
+        rejected = decoded.rejected | {decoded.indices[n]: r for n, r in result.rejected.items()}
+        for alert in result.alerts:
+            key = alert_key(alert)
+            record = Outgoing(self._alerts.topic, key.encode(errors="replace"), _encode(alert))
+            if refusal := self._alerts.refusal(record):
+                last = len(decoded.documents) - 1
+                cause = next((n for n, d in enumerate(decoded.documents) if d.id == key), last)
+                letter = self._dead_letters.letter(
+                    messages[decoded.indices[cause]], f"its alert was not published: {refusal}"
+                )
+                output.records.append(letter)
+                output.rejected += 1
+            else:
+                output.records.append(record)
+                output.alerts[alert.type] += 1
+        if self._unique:
+            withheld = result.dropped | result.rejected.keys()
+            kept = [index for n, index in enumerate(decoded.indices) if n not in withheld]
+            rejected |= self._forward(self._unique, messages, kept, output)
+        for index, reason in sorted(rejected.items()):
+            output.records.append(self._dead_letters.letter(messages[index], reason))
+        output.rejected += len(rejected)
+        return output
+
+    def _forward(
+        self, limits: TopicLimits, messages: Sequence[Message], kept: list[int], output: Output
+    ) -> dict[int, str]:
+        """Returns why, for those that the topic would not take."""
+        refused = {}
+        timestamps = limits.timestamps()
+        for index in kept:
+            message = messages[index]
+            record = Outgoing(
+                limits.topic,
+                message.key,
+                message.value,
+                message.headers,
+                # Whatever partitioner wrote the input, what was in order there stays in order.
+                message.partition % self._unique_partitions,
+                message.timestamp if message.timestamp in timestamps else None,
+            )
+            if refusal := limits.refusal(record):
+                refused[index] = f"it was indexed, but not forwarded: {refusal}"
+            else:
+                output.records.append(record)
+                output.unique += 1
+        return refused

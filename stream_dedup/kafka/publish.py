@@ -1,0 +1,66 @@
+"""Publishes documents to a topic, for `send`."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from types import TracebackType
+
+from stream_dedup.kafka.connection import Connection
+from stream_dedup.kafka.limits import TopicLimits, batch_bytes
+from stream_dedup.kafka.messages import Outgoing
+from stream_dedup.kafka.topics import ROOMY, Topics
+from stream_dedup.kafka.writer import Writer
+
+# The client's buffer has no limit of its own.
+_UNCONFIRMED_BYTES = 8 << 20
+_UNCONFIRMED_RECORDS = 20_000
+
+
+class Publisher:
+    """Creates the topic if it is missing. Leaving the `with` block waits for the broker."""
+
+    def __init__(self, connection: Connection, topic: str) -> None:
+        with ExitStack() as stack:
+            topics = stack.enter_context(closing(Topics(connection)))
+            partitions = range(topics.ensure(topic, wished=ROOMY).partitions)
+            self.earlier_records = sum(topics.ends(topic, partitions, stable=False).values())
+            self._limits = TopicLimits(topics, topic, connection.setting("compression_type"))
+            writer = Writer(connection, batch_bytes(self._limits), linger_ms=10)
+            self._writer = stack.enter_context(closing(writer))
+            self._stack = stack.pop_all()
+        # Hashing keys in Python is a good part of the client's work.
+        self._partition = 0 if len(partitions) == 1 else None
+        self._unconfirmed_bytes = self._unconfirmed = 0
+        self.confirmed = 0
+
+    def __enter__(self) -> "Publisher":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        with self._stack:
+            if not isinstance(error, KeyboardInterrupt) and self._unconfirmed:
+                self._confirm()
+
+    def publish(self, messages: Iterable[tuple[bytes, bytes, str]]) -> list[tuple[str, str]]:
+        """Takes keys, values and locations. Returns location and reason of each one refused."""
+        refused = []
+        for key, value, location in messages:
+            record = Outgoing(self._limits.topic, key, value, (), self._partition)
+            if refusal := self._limits.refusal(record):
+                refused.append((location, refusal))
+                continue
+            self._writer.send((record,))
+            self._unconfirmed += 1
+            self._unconfirmed_bytes += len(value)
+            if (
+                self._unconfirmed_bytes > _UNCONFIRMED_BYTES
+                or self._unconfirmed > _UNCONFIRMED_RECORDS
+            ):
+                self._confirm()
+        return refused
+
+    def _confirm(self) -> None:
+        count, self._unconfirmed, self._unconfirmed_bytes = self._unconfirmed, 0, 0
+        self._writer.flush()
+        self.confirmed += count

@@ -1,0 +1,172 @@
+"""Reads input partitions from given offsets, in time order, and says how far it has come."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from kafka import TopicPartition, errors
+
+from stream_dedup.kafka.connection import Connection, close_quietly
+from stream_dedup.kafka.failures import failure
+from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.time_order import take_in_time_order
+from stream_dedup.kafka.topics import Topics
+
+log = logging.getLogger(__name__)
+
+_FETCH_BYTES = 8 << 20
+_MOST_BYTES = 16 << 20
+_WAIT_MS = 100
+# A partition that gives nothing for this long no longer holds up the others.
+_STALL_SECONDS = 10
+
+
+class InputReader:
+    """`on_lost` hears how many offsets were deleted before they could be read."""
+
+    def __init__(
+        self, connection: Connection, topics: Topics, topic: str, on_lost: Callable[[int], None]
+    ) -> None:
+        self._connection = connection
+        self._topics = topics
+        self._topic = topic
+        self._on_lost = on_lost
+        self._consumer: Any = None
+        self._queues: dict[int, deque[Message]] = {}
+        # Where each partition's next fetch starts.
+        self._fetched: dict[int, int] = {}
+        self._awaited_since: dict[int, float] = {}
+        self._ends: Mapping[int, int] = {}
+
+    def close(self) -> None:
+        if self._consumer:
+            close_quietly(self._consumer.close)
+
+    @property
+    def offsets(self) -> dict[int, int]:
+        """For each partition, the first offset that `read` has not returned."""
+        return {
+            partition: queue[0].offset if queue else self._fetched[partition]
+            for partition, queue in self._queues.items()
+        }
+
+    @property
+    def lag(self) -> int:
+        offsets = self.offsets
+        return sum(max(0, end - offsets[partition]) for partition, end in self._ends.items())
+
+    @property
+    def has_queued(self) -> bool:
+        return any(self._queues.values())
+
+    def follow(self, ends: Mapping[int, int], offsets: Mapping[int, int]) -> None:
+        """Read the partitions of `ends`: a new one from its place in `offsets`, or its start."""
+        self._ends = ends
+        if added := [partition for partition in ends if partition not in self._queues]:
+            for partition, start in self._topics.starts(self._topic, added).items():
+                self._queues[partition] = deque()
+                self._fetched[partition] = offsets.get(partition, start)
+            self._open()
+
+    def read(self, most: int, *, wait: bool) -> list[Message]:
+        """Up to `most` messages. With `wait`, gives the first a moment to come."""
+        messages: list[Message] = []
+        size = 0
+        patience_ms = _WAIT_MS if wait else 0
+        while True:
+            behind = self._behind()
+            taken = take_in_time_order(self._queues, behind, most - len(messages))
+            size += self._keep_within(_MOST_BYTES - size, taken)
+            messages += taken
+            if len(messages) >= most or size >= _MOST_BYTES:
+                return messages
+            # What was fetched ahead is as old as the last commit: look once for newer records.
+            if not self._fetch(_WAIT_MS if behind else 1 if messages else patience_ms):
+                return messages
+            if messages and not behind:
+                most = min(most, len(messages) + sum(map(len, self._queues.values())))
+
+    def _keep_within(self, room: int, taken: list[Message]) -> int:
+        """Put back what follows the message that fills the room. Returns the size of the rest."""
+        sizes = [len(message.value or b"") for message in taken]
+        size = sum(sizes)
+        while len(taken) > 1 and size - sizes[-1] >= room:
+            size -= sizes.pop()
+            message = taken.pop()
+            self._queues[message.partition].appendleft(message)
+        return size
+
+    def _behind(self) -> set[int]:
+        now = time.monotonic()
+        behind = set()
+        for partition, end in self._ends.items():
+            if self._fetched[partition] >= end:
+                continue
+            waited = 0.0
+            if not self._queues[partition]:
+                waited = now - self._awaited_since.setdefault(partition, now)
+            if waited < _STALL_SECONDS:
+                behind.add(partition)
+        return behind
+
+    def _fetch(self, timeout_ms: int) -> bool:
+        """Fill the empty queues. Returns whether any position moved."""
+        places = {partition: TopicPartition(self._topic, partition) for partition in self._queues}
+        moved = False
+        try:
+            self._consumer.pause(*(at for p, at in places.items() if self._queues[p]))
+            self._consumer.resume(*(at for p, at in places.items() if not self._queues[p]))
+            fetched = self._consumer.poll(timeout_ms=timeout_ms)
+            for partition, place in places.items():
+                # position() would wait out an outage, and costs a trip to the I/O thread.
+                position = self._consumer._subscription.assignment[place].position.offset
+                if position > self._fetched[partition]:
+                    self._queues[partition].extend(fetched.get(place, ()))
+                    self._fetched[partition] = position
+                    self._awaited_since.pop(partition, None)
+                    moved = True
+        except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
+            for place, divergence in getattr(error, "divergent_offsets", {}).items():
+                self._rewind(place.partition, divergence.offset if divergence else None)
+            # A consumer that has raised may spin for ever in its next poll.
+            self._open()
+        except Exception as error:
+            raise failure(error, f"read topic {self._topic}") from error
+        return moved
+
+    def _open(self) -> None:
+        self.close()
+        self._consumer = None
+        self._pass_over_what_is_gone()
+        share = max(1 << 20, _FETCH_BYTES // len(self._queues))
+        self._consumer = self._connection.consumer(max_partition_fetch_bytes=share)
+        self._consumer.assign([TopicPartition(self._topic, p) for p in self._queues])
+        for partition, offset in self._fetched.items():
+            self._consumer.seek(TopicPartition(self._topic, partition), offset)
+
+    def _pass_over_what_is_gone(self) -> None:
+        starts = self._topics.starts(self._topic, self._queues)
+        ends = self._topics.ends(self._topic, self._queues, stable=False)
+        for partition, offset in self._fetched.items():
+            if offset < starts[partition]:
+                log.error(
+                    "INPUT LOST: offsets %d to %d of %s partition %d were deleted before they "
+                    "were read, and give no alerts. Raise the topic's retention",
+                    *(offset, starts[partition] - 1, self._topic, partition),
+                )
+                self._on_lost(starts[partition] - offset)
+                self._fetched[partition] = starts[partition]
+            elif offset > ends[partition]:
+                self._rewind(partition, ends[partition])
+
+    def _rewind(self, partition: int, offset: int | None) -> None:
+        if offset is not None and offset < self._fetched[partition]:
+            log.error(
+                "INPUT LOST: %s partition %d had been read up to offset %d, but its broker has "
+                "cut it back to %d. Reading on from there",
+                *(self._topic, partition, self._fetched[partition], offset),
+            )
+            self._on_lost(self._fetched[partition] - offset)
+            self._fetched[partition] = offset

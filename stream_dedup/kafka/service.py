@@ -1,0 +1,105 @@
+"""The life of a `run`: check the set-up, then stand by, work and reconnect until told to stop."""
+
+import gc
+import logging
+import threading
+import time
+from contextlib import ExitStack, closing
+from functools import partial
+
+from stream_dedup.kafka.failures import Interrupted, Stopped
+from stream_dedup.kafka.membership import Membership, SoleOwner
+from stream_dedup.kafka.metrics import Phase
+from stream_dedup.kafka.outputs import Outputs
+from stream_dedup.kafka.shard import Job, Shard
+from stream_dedup.kafka.state_log import prepare_state_topic
+from stream_dedup.kafka.survey import Survey, describe_input
+from stream_dedup.kafka.topics import Topics
+from stream_dedup.kafka.writer import TooLarge
+from stream_dedup.records import Document
+from stream_dedup.state.journal import Journal, restore
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE_SECONDS = 5.0
+
+
+def run(job: Job, stop: threading.Event) -> None:
+    """Returns once stopped or idle. A broker that is away at the start is an error, later not."""
+    _check_setup(job)
+    _load_kernels(job)
+    pause = 0.1
+    refused_size = False
+    while not stop.is_set():
+        began = time.monotonic()
+        try:
+            _session(job, stop)
+            return
+        except Stopped:
+            return
+        except (Interrupted, TooLarge) as problem:
+            if time.monotonic() - began > 60:
+                pause, refused_size = 0.1, False
+            if isinstance(problem, TooLarge):
+                # A limit was lowered, and the next session will read it; or it cannot be read.
+                if refused_size:
+                    raise
+                refused_size = True
+            job.metrics.interruptions.inc()
+            job.metrics.enter("disconnected")
+            log.warning("Starting again from the last commit: %s", problem)
+        # The old index has to go before the next is built.
+        gc.collect()
+        stop.wait(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+
+def _check_setup(job: Job) -> None:
+    with closing(Topics(job.connection)) as topics:
+        partitions = describe_input(topics, job.plan.input_topic).partitions
+        prepare_state_topic(topics, job.plan.state_topic)
+        Outputs(topics, job.plan, partitions, None)
+
+
+def _load_kernels(job: Job) -> None:
+    """Before joining the group, so that nobody waits on a member that is compiling."""
+    detector = restore(job.settings, [], threads=job.threads)
+    journal = Journal(detector)
+    detector.add_batch([Document(name, "one text sent twice") for name in "ab"])
+    restore(job.settings, [*journal.changes(), *journal.checkpoint()])
+
+
+def _session(job: Job, stop: threading.Event) -> None:
+    plan = job.plan
+    with ExitStack() as stack:
+        topics = stack.enter_context(closing(Topics(job.connection)))
+        survey = Survey(topics, plan.input_topic)
+
+        def waiting(phase: Phase) -> None:
+            if stop.is_set():
+                raise Stopped
+            survey.update()
+            job.metrics.enter(phase if survey.connected else "disconnected")
+
+        membership = Membership(job.connection, plan.group, plan.input_topic, SoleOwner())
+        stack.callback(membership.close)
+        membership.settle(partial(waiting, "starting"))
+        if not membership.owned:
+            log.info("Standing by: another process is working for group %s", plan.group)
+            for gauge in (job.metrics.lag, job.metrics.live_documents, job.metrics.index_bytes):
+                gauge.set(0)
+        while not membership.owned:
+            waiting("standby")
+            stop.wait(0.1)
+            membership.settle(partial(waiting, "standby"))
+
+        waiting("recovering")
+        shard = Shard(job, topics, membership, survey, stack, waiting)
+        log.info("Reading %s as group %s, %s", plan.input_topic, plan.group, plan.guarantee)
+        try:
+            while plan.exit_when_idle is None or not shard.idle_for(plan.exit_when_idle):
+                waiting("active")
+                shard.step()
+        except Stopped:
+            log.info("Stopping")
+        shard.finish()

@@ -1,0 +1,74 @@
+"""Asks in the background where the input ends, which also shows whether Kafka is there."""
+
+import logging
+import time
+from typing import NamedTuple
+
+from stream_dedup.kafka.failures import Call, Interrupted, Refused
+from stream_dedup.kafka.topics import TopicInfo, Topics
+
+log = logging.getLogger(__name__)
+
+_EVERY_SECONDS = 0.5
+_SILENT_SECONDS = 5
+_GIVE_UP_SECONDS = 60
+
+
+class Sighting(NamedTuple):
+    topic: TopicInfo
+    ends: dict[int, int]
+    # On the monotonic clock, from before the question was asked.
+    time: float
+
+
+def describe_input(topics: Topics, topic: str) -> TopicInfo:
+    # A broker that has just started may not know of the topic yet.
+    for _ in range(5):
+        if found := topics.describe(topic):
+            return found
+        time.sleep(0.2)
+    raise Refused(f"input topic {topic} does not exist: create it, or check --input-topic")
+
+
+class Survey:
+    """`latest` is what was last seen of the input topic."""
+
+    def __init__(self, topics: Topics, topic: str) -> None:
+        self._topics = topics
+        self._topic = topic
+        self.latest = self._look()
+        self._call: Call[Sighting] | None = None
+        self._asked_at = self.latest.time
+        self._failing_since: float | None = None
+
+    @property
+    def connected(self) -> bool:
+        waiting = self._call is not None and time.monotonic() - self._asked_at > _SILENT_SECONDS
+        return self._failing_since is None and not waiting
+
+    def update(self) -> None:
+        """Never waits. A short outage leaves the clients, and so the index, as they are."""
+        now = time.monotonic()
+        if self._call and self._call.wait():
+            call, self._call = self._call, None
+            try:
+                self.latest = call.result()
+            except Interrupted as problem:
+                if self._failing_since is None:
+                    self._failing_since = now
+                    log.warning("Waiting for Kafka: %s", problem)
+                # New clients start from the bootstrap servers, and so find brokers that moved.
+                elif now - self._failing_since > _GIVE_UP_SECONDS:
+                    raise
+            else:
+                if self._failing_since is not None:
+                    log.info("Kafka is back")
+                self._failing_since = None
+        if not self._call and now - self._asked_at > _EVERY_SECONDS:
+            self._asked_at, self._call = now, Call(self._look)
+
+    def _look(self) -> Sighting:
+        asked_at = time.monotonic()
+        topic = describe_input(self._topics, self._topic)
+        ends = self._topics.ends(self._topic, range(topic.partitions), stable=True)
+        return Sighting(topic, ends, asked_at)

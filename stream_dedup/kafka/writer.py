@@ -1,0 +1,152 @@
+"""Writes records and input offsets: in one transaction, or one after the other."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from kafka import ConsumerGroupMetadata, errors
+
+from stream_dedup.errors import StreamDedupError
+from stream_dedup.kafka.connection import Connection, close_quietly
+from stream_dedup.kafka.failures import Interrupted, Refused, failure
+from stream_dedup.kafka.membership import Membership, Offsets
+from stream_dedup.kafka.messages import Outgoing
+
+
+class TooLarge(Refused):
+    """The broker refused a record that the topic's known limit allows."""
+
+
+class Writer:
+    """A producer that reports every failed record. After any error, close it and make another."""
+
+    def __init__(self, connection: Connection, batch_bytes: int, **settings: Any) -> None:
+        # Batches leave when they are full or flushed.
+        settings.setdefault("linger_ms", 200)
+        self._producer = connection.producer(batch_size=batch_bytes, **settings)
+        self._sent: list[tuple[str, Any]] = []
+
+    def close(self) -> None:
+        # close() alone gives up, and leaves its thread retrying, if a record is undelivered.
+        with suppress(Exception):
+            self._producer._sender.force_close()
+        close_quietly(lambda: self._producer.close(timeout=1))
+
+    def send(self, records: Iterable[Outgoing]) -> None:
+        send, sent = self._producer.send, self._sent
+        for record in records:
+            topic = record.topic
+            try:
+                headers = list(record.headers)
+                future = send(
+                    topic, record.value, record.key, headers, record.partition, record.timestamp
+                )
+            except Exception as error:
+                raise self._first_cause() or _write_failure(error, topic) from error
+            sent.append((topic, future))
+
+    def flush(self) -> int:
+        """Wait until the broker has all that was sent. Returns the last record's offset."""
+        # A batch that the client splits makes flush() raise, though its halves are on their way.
+        with suppress(errors.UnknownError):
+            self._producer.flush()
+        offset = -1
+        for topic, future in self._sent:
+            try:
+                offset = (future.value or future.get()).offset
+            except Exception as error:
+                raise self._first_cause() or _write_failure(error, topic) from error
+        self._sent.clear()
+        return offset
+
+    def _first_cause(self) -> StreamDedupError | None:
+        """One refusal fails every other record of a transaction too, with the same error."""
+        failed = {topic: future.exception for topic, future in self._sent if future.failed()}
+        for error in failed.values():
+            topics = [topic for topic, other in failed.items() if type(other) is type(error)]
+            named = error.args[0] if error.args else None
+            if isinstance(error, errors.TopicAuthorizationFailedError) and named:
+                topics = [named] if isinstance(named, str) else sorted(named)
+            if isinstance(problem := _write_failure(error, " or ".join(topics)), Refused):
+                return problem
+        return None
+
+
+class OffsetWriter(Writer):
+    """At least once: what was sent shows at once, and the offsets follow it."""
+
+    atomic = False
+
+    def __init__(
+        self, connection: Connection, batch_bytes: int, membership: Membership, **settings: Any
+    ) -> None:
+        self._membership = membership
+        self.timeout = connection.setting("transaction_timeout_ms") / 1000
+        # A broker without transactions may lack idempotence too. One request at a time keeps order.
+        plain = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+        super().__init__(connection, batch_bytes, **(settings or plain))
+
+    def take_over(self) -> None:
+        """Shut out whoever wrote before."""
+
+    def begin(self) -> None:
+        pass
+
+    def commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        try:
+            self._commit(offsets, generation)
+        except Exception as error:
+            raise failure(error, f"commit for group {self._membership.group}") from error
+
+    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        self._membership.commit(offsets)
+
+
+class TransactionalWriter(OffsetWriter):
+    """Exactly once: records and offsets show together or not at all."""
+
+    atomic = True
+
+    def __init__(
+        self, connection: Connection, batch_bytes: int, membership: Membership, identity: str
+    ) -> None:
+        self._identity = identity
+        timeout_ms = connection.setting("transaction_timeout_ms")
+        super().__init__(
+            connection,
+            batch_bytes,
+            membership,
+            transactional_id=identity,
+            delivery_timeout_ms=timeout_ms + 120_000,
+        )
+
+    def take_over(self) -> None:
+        """Fence the last producer of this identity, and end any transaction that it left open."""
+        try:
+            self._producer.init_transactions()
+        except errors.KafkaTimeoutError as error:
+            raise Interrupted(
+                "the broker did not start transactions. With fewer than three brokers, check "
+                "transaction.state.log.replication.factor, or use --guarantee at-least-once"
+            ) from error
+        except Exception as error:
+            raise failure(error, f"start transactions as {self._identity}") from error
+
+    def begin(self) -> None:
+        try:
+            self._producer.begin_transaction()
+        except Exception as error:
+            raise failure(error, "begin a transaction") from error
+
+    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        self._producer.send_offsets_to_transaction(offsets, generation)
+        self._producer.commit_transaction()
+
+
+def _write_failure(error: Exception, topic: str) -> StreamDedupError:
+    if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
+        return TooLarge(
+            f"a record is too large for topic {topic}: raise its max.message.bytes, and any "
+            "max_request_size given with --kafka-option"
+        )
+    return failure(error, f"write to topic {topic}", "Write")

@@ -21,7 +21,7 @@ _MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
 class _Names(click.Choice[str]):
     """Taken in any case, and shown as Kafka spells them."""
 
-    def normalize_choice(self, choice: str, ctx: click.Context | None) -> str:
+    def normalize_choice(self, choice: object, ctx: click.Context | None) -> str:
         return str(choice).upper()
 
 

@@ -124,7 +124,7 @@ def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:
             check_topic_name(topic, option)
             if options.setdefault(topic, option) != option:
                 raise SettingsError(f"{options[topic]} and {option} must be different topics")
-    return Plan(group=group, **chosen)  # type: ignore[arg-type]
+    return Plan(group=group, **chosen)
 
 
 def _stop_on_signals() -> threading.Event:

@@ -21,7 +21,7 @@ _API_VERSIONS = struct.pack(">ihh4sh", 10, 18, 0, _CORRELATION, -1)
 # Metadata v4 for no topics, which it answers only after one.
 _METADATA = struct.pack(">ihh4shi?", 15, 3, 4, _CORRELATION, -1, 0, False)
 _NAME_MISMATCH = (62, 64)  # OpenSSL's codes for a wrong host name and a wrong IP address.
-_LOGIN_PROBLEMS = {
+_LOGIN_PROBLEMS: dict[type[Exception], str] = {
     errors.SaslAuthenticationFailedError: "authentication failed, so the user name or password "
     "is wrong: check --sasl-username, the password and --sasl-mechanism",
     errors.UnsupportedSaslMechanismError: "the broker does not offer this --sasl-mechanism",

@@ -60,7 +60,7 @@ class _PartitionMessages(Fetcher.PartitionRecords):
             self.next_fetch_offset = batch.next_offset
         self.drain()
 
-    def _holds_committed_records(self, batch: Any) -> bool:
+    def _holds_committed_records(self: Any, batch: Any) -> bool:
         if batch.has_producer_id():
             self._consume_aborted_transactions_up_to(batch.last_offset)
         if batch.is_control_batch:

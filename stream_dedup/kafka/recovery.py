@@ -35,7 +35,7 @@ def recover(
     waiting: Callable[[], None],
 ) -> Recovered[T]:
     """`blank` names the group and the input. Call this only after fencing the last writer."""
-    offsets = {at.partition: entry.offset for at, entry in committed.items()}
+    offsets = {at.partition: entry.offset or 0 for at, entry in committed.items()}
     markers = filter(None, (Marker.parse(entry.metadata) for entry in committed.values()))
     with closing(StateReader(connection, topics, place, waiting)) as reader:
         if marker := max(markers, default=None):

@@ -251,7 +251,7 @@ class Shard:
         return generation
 
     def _check_nobody_else_committed(self) -> None:
-        def essence(offsets: Offsets) -> set[tuple[int, int, str]]:
+        def essence(offsets: Offsets) -> set[object]:
             return {(at.partition, entry.offset, entry.metadata) for at, entry in offsets.items()}
 
         if essence(self._group_offsets()) != essence(self._committed):

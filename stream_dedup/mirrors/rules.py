@@ -1,7 +1,7 @@
 """When an overlap between two sites is a mirror. docs/mirrors.md gives these rules in words."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -26,12 +26,15 @@ MANY_SITES = 5
 CARRIERS_ASKED = 8
 NEARLY_ALL = 9 / 10
 WHOLE_ORIGINAL = 4 / 5
-LARGE_OVERLAP = 25
+LARGE_OVERLAP = 30
 BEYOND_BOILERPLATE = 100
 
 GROWTH_FACTOR = 2
 GROWTH_PAGES = 20
+
+# A more senior site is passed over only on a lead this clear, or with this little in common.
 CLEAR_LEAD_DEVIATIONS = 3
+RELATED_SHARE = 1 / 3
 
 
 class Evidence(NamedTuple):
@@ -53,10 +56,12 @@ def new_verdict(overlap: Overlap) -> Evidence | None:
     pages = len(evidence.texts)
     if pages < needed or evidence.share < LEAST_SHARE:
         return None
-    boilerplate = len(overlap.texts) - pages
-    if pages < ENOUGH_PAGES and pages < (original.texts - boilerplate) * MOST_OF_ORIGINAL:
+    coverage = pages / (original.texts - (len(overlap.texts) - pages))
+    if pages < ENOUGH_PAGES and coverage < MOST_OF_ORIGINAL:
         return None
-    if any(_has_better_claim(rival, overlap) for rival in original.overlaps):
+    if pages < FEWEST_PAGES and min(coverage, evidence.share) < 1:
+        return None
+    if any(_has_better_claim(rival, overlap) for rival in _rivals(overlap)):
         return None
     return evidence
 
@@ -69,17 +74,16 @@ def _weigh(overlap: Overlap) -> Evidence:
 
 def _without_boilerplate(overlap: Overlap) -> Collection[Text]:
     site, original, shared = overlap.site, overlap.original, len(overlap.texts)
-    large = shared >= LARGE_OVERLAP
-    whole = shared >= original.texts * WHOLE_ORIGINAL
-    if shared >= BEYOND_BOILERPLATE or (whole and (large or original.watched)):
+    if shared >= BEYOND_BOILERPLATE or _covers_original(overlap):
         return overlap.texts
     # Many small sites that are all alike are parked domains, unless the user vouches for one.
     may_be_mirrored = original.watched or shared >= ENOUGH_PAGES
+    largeness = min(max((shared - ENOUGH_PAGES) / (LARGE_OVERLAP - ENOUGH_PAGES), 0), 1)
+    least_share = NEARLY_ALL - largeness * (NEARLY_ALL - LEAST_SHARE)
 
     @cache
     def is_copy(carrier: Site) -> bool:
-        least = LEAST_SHARE if large else NEARLY_ALL
-        return carrier.shared_with(original) >= carrier.texts * least
+        return carrier.shared_with(original) >= carrier.texts * least_share
 
     def is_mirrored(text: Text) -> bool:
         senior = text.carriers[: CARRIERS_ASKED + 2]
@@ -91,6 +95,19 @@ def _without_boilerplate(overlap: Overlap) -> Collection[Text]:
         for text in overlap.texts
         if len(text.carriers) < MANY_SITES or (may_be_mirrored and is_mirrored(text))
     ]
+
+
+def _covers_original(overlap: Overlap) -> bool:
+    """Whether the site has too much of the original for that to be its boilerplate."""
+    shared, original = len(overlap.texts), overlap.original
+    if shared >= (ENOUGH_PAGES if original.watched else LARGE_OVERLAP):
+        return shared >= original.texts * MOST_OF_ORIGINAL
+    return original.watched and shared >= original.texts * WHOLE_ORIGINAL
+
+
+def _rivals(overlap: Overlap) -> Iterator[Site]:
+    yield from overlap.original.overlaps
+    yield from (site for site in overlap.site.overlaps if site.rank < overlap.original.rank)
 
 
 def _has_better_claim(rival: Site, overlap: Overlap) -> bool:
@@ -107,6 +124,7 @@ def _has_better_claim(rival: Site, overlap: Overlap) -> bool:
     # While sites are crawled side by side, chance decides which of them overlap most.
     if shared - with_site > CLEAR_LEAD_DEVIATIONS * math.sqrt(shared + with_site):
         return False
-    if with_original >= original.texts * LEAST_SHARE:
-        return with_site > 0 or rival.last > site.first
-    return rival.last > site.first and 2 * (with_site + with_original) >= rival.texts
+    if with_site and with_original >= original.texts * LEAST_SHARE:
+        return True
+    side_by_side = rival.last > min(site.first, original.first)
+    return side_by_side and with_site + with_original >= rival.texts * RELATED_SHARE

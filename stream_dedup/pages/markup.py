@@ -14,6 +14,7 @@ _MOST_DEPTH_IN_ALL = 20_000_000
 _MOST_REOPENED = 1_000_000
 _MOST_ATTRIBUTES = 500
 _MOST_OPTIONS = 10_000
+_MOST_ROOTS = 100
 # What looks like a comment or a script here can be markup to the parser.
 _MOST_UNEXAMINED = 10_000
 # Below both of these no markup is slow.
@@ -21,16 +22,23 @@ _FEW_TAGS, _FEW_CHARACTERS = 1_000, 50_000
 # An end tag is looked for this far down the open elements.
 _REACH = 16
 
-_FORMATTING = frozenset("b big code em font i nobr s small strike strong tt u".split())  # noqa: SIM905
-# Void elements, and those that the next of their kind closes.
-_NEVER_NESTED = frozenset(
-    "a area base body br col colgroup dd dt embed head hr html img input li link meta "  # noqa: SIM905
-    "p param source tbody td tfoot th thead tr track wbr".split()
+
+def _names(names: str) -> frozenset[str]:
+    return frozenset(names.split())
+
+
+_FORMATTING = _names("b big code em font i nobr s small strike strong tt u")
+_CELL_ENDS = _names("td th tr /td /th /tr /table")
+# Void elements, and those that the next of their kind closes. In a drawing these nest too.
+_NEVER_NESTED = _names(
+    "a area base body br col colgroup embed head hr html img input link meta option p param "
+    "source tbody td tfoot th thead tr track wbr"
 )
-_SELF_CLOSING = frozenset(
-    "circle ellipse line path polygon polyline rect stop use".split()  # noqa: SIM905
-)
-_SHIELDS = frozenset(("table", "object", "template", "marquee", "applet"))
+_ITEMS = {"li": "li", "dd": "dd", "dt": "dd"}
+_DRAWINGS = _names("svg math")
+_SHAPES = _names("circle ellipse g line path polygon polyline rect stop svg use")
+# An end tag does not reach past these.
+_SHIELDS = _names("applet marquee object table template")
 
 _COMMENT = r"!--(?:-?>|.*?(?:--!?>|\Z))"
 _ATTRIBUTES = r"""[^>=]*+(?:=\s*+(?:"[^"]*+"|'[^']*+'|)[^>=]*+)*+"""
@@ -63,49 +71,76 @@ def is_tractable(page: str) -> bool:
     found = _TAG.findall(page)
     if tags - len(found) > _MOST_UNEXAMINED:
         return False
-    opened: list[str] = []
-    formatting = reopened = depth_in_all = options = 0
+    elements = _OpenElements()
+    names = []
+    reopened = depth_in_all = 0
     for name, attributes in found:
         if len(attributes) > 2 * _MOST_ATTRIBUTES and _has_too_many(attributes):
             return False
-        name = name.lower()
-        depth_in_all += len(opened)
-        reopened += formatting
-        if not name or name in _NEVER_NESTED:
-            continue
-        if name[0] == "/":
-            name = name[1:]
-            if name not in _NEVER_NESTED and _close(opened, name) and name in _FORMATTING:
-                formatting -= 1
-        elif name == "option":
-            options += 1
-        elif not (name in _SELF_CLOSING and attributes.endswith("/")):
-            opened.append(name)
-            formatting += name in _FORMATTING
-            if len(opened) > _DEEPEST:
-                return False
-    return (
-        depth_in_all <= _MOST_DEPTH_IN_ALL
-        and reopened <= _MOST_REOPENED
-        and options <= _MOST_OPTIONS
-    )
+        names.append(name := name.lower())
+        if name and not (name in _SHAPES and attributes.endswith("/")):
+            elements.meet(name)
+        depth = len(elements.names)
+        depth_in_all += depth
+        reopened += elements.formatting
+        if depth > _DEEPEST or depth_in_all > _MOST_DEPTH_IN_ALL or reopened > _MOST_REOPENED:
+            return False
+    # The attributes of a repeated <html> or <body> are added to those of the first.
+    roots = names.count("html") + names.count("body")
+    return roots <= _MOST_ROOTS and names.count("option") <= _MOST_OPTIONS
 
 
 def _has_too_many(attributes: str) -> bool:
     return _ATTRIBUTE.subn("", attributes, count=_MOST_ATTRIBUTES)[1] == _MOST_ATTRIBUTES
 
 
-def _close(opened: list[str], name: str) -> bool:
-    if opened and opened[-1] == name:
-        opened.pop()
-        return True
-    for depth in range(len(opened) - 1, max(len(opened) - _REACH, 0) - 1, -1):
-        if opened[depth] == name:
-            del opened[depth]
-            return True
-        if opened[depth] in _SHIELDS:
-            break
-    return False
+class _OpenElements:
+    """The parser's stack, roughly: when in doubt an element stays open."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.formatting = 0
+        self._drawings = 0
+
+    def meet(self, tag: str) -> None:
+        if self.formatting and tag in _CELL_ENDS:
+            self._end_cell()
+        if tag[0] == "/":
+            name = tag[1:]
+            if self._drawings or name not in _NEVER_NESTED:
+                self._close(_ITEMS.get(name, name))
+        elif tag in _ITEMS:
+            if not self.names or self.names[-1] != _ITEMS[tag]:
+                self.names.append(_ITEMS[tag])
+        elif self._drawings or tag not in _NEVER_NESTED:
+            self.names.append(tag)
+            self.formatting += tag in _FORMATTING
+            self._drawings += tag in _DRAWINGS
+
+    def _close(self, name: str) -> None:
+        names = self.names
+        depth = len(names) - 1
+        while depth >= 0 and names[depth] != name:
+            if names[depth] in _SHIELDS or len(names) - depth > _REACH:
+                return
+            depth -= 1
+        if depth < 0:
+            return
+        if name in _DRAWINGS:
+            self._drawings -= 1
+        elif name in _FORMATTING:
+            self.formatting -= 1
+        elif name in ("ul", "ol", "dl") and names[-1] in _ITEMS:
+            names.pop()
+        del names[depth]
+
+    def _end_cell(self) -> None:
+        depth = len(self.names)
+        while depth and self.names[depth - 1] in _FORMATTING:
+            depth -= 1
+        if depth and self.names[depth - 1] == "table":
+            self.formatting -= len(self.names) - depth
+            del self.names[depth:]
 
 
 def strip_tags(page: str) -> str:

@@ -1,0 +1,76 @@
+"""`stream-dedup compare`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.settings import DEFAULT_NUM_HASHES, SKETCHES, Settings
+
+if TYPE_CHECKING:
+    from stream_dedup.formats.files import FileReader
+    from stream_dedup.records import Document
+
+_AS_TEXT = "to compare a whole file as plain text, set --format text"
+
+
+@subcommand("compare")
+@click.argument("a", type=INPUT_PATH)
+@click.argument("b", type=INPUT_PATH)
+@click.option("--shingle", default=Settings.shingle, show_default=True, help="word:K or char:K.")
+@click.option(
+    "--num-hashes", default=DEFAULT_NUM_HASHES, show_default=True, help="Signature length."
+)
+@click.option(
+    "--sketch",
+    type=click.Choice(SKETCHES),
+    default=Settings.sketch,
+    show_default=True,
+    help="Kind of MinHash.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@input_options
+def command(a: str, b: str, as_json: bool, reader: "FileReader", **chosen: Any) -> None:
+    """Show how alike two files are, and the passages that they share.
+
+    A and B each hold one document: a text, a web page, or one record that scan could read.
+    """
+    settings = Settings(**chosen)
+    if a == b == "-":
+        raise SettingsError("only one of A and B can be standard input")
+    ours, theirs = _read_document(reader, a), _read_document(reader, b)
+
+    from stream_dedup.toolkit.comparison import compare_sets, compare_texts
+    from stream_dedup.toolkit.comparison_text import comparison_lines
+    from stream_dedup.toolkit.output import print_json, print_lines
+
+    texts = [ours.text or "", theirs.text or ""]
+    if ours.tokens is None and theirs.tokens is None:
+        comparison = compare_texts(texts[0], texts[1], settings)
+    elif ours.tokens is not None and theirs.tokens is not None:
+        comparison = compare_sets(ours.tokens, theirs.tokens, settings)
+    else:
+        raise StreamDedupError("one file holds a text and the other a set of tokens")
+    comparison.a.path, comparison.b.path = click.format_filename(a), click.format_filename(b)
+    if as_json:
+        print_json(comparison)
+    else:
+        print_lines(comparison_lines(comparison, texts))
+
+
+def _read_document(reader: "FileReader", path: str) -> "Document":
+    from stream_dedup.records import Document
+
+    if os.path.isdir(path):
+        raise SettingsError(f"{path} is a folder: compare takes two files, and scan takes folders")
+    documents: list[Document] = []
+    for batch in reader.read([path]):
+        if batch.rejects:
+            reject = batch.rejects[0]
+            raise StreamDedupError(f"{reject.location}: {reject.reason} ({_AS_TEXT})")
+        documents += batch.documents
+        if len(documents) > 1:
+            raise StreamDedupError(f"{path} holds more than one record: {_AS_TEXT}")
+    return documents[0] if documents else Document(path, "")

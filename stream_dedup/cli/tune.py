@@ -1,0 +1,159 @@
+"""`stream-dedup tune`."""
+
+import math
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stream_dedup.cli.main import printable
+from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+from stream_dedup.errors import StreamDedupError
+from stream_dedup.settings import RECALL, SKETCHES, Settings
+
+if TYPE_CHECKING:
+    from stream_dedup.formats.files import FileReader
+    from stream_dedup.records import Document
+    from stream_dedup.toolkit.plan import Plan
+
+# The sample is held in memory, and scanned once for each threshold.
+SAMPLE_DOCUMENTS = 100_000
+SAMPLE_CHARACTERS = 200_000_000
+_REJECTS_NAMED = 5
+
+
+class _Share(click.ParamType[float]):
+    name = "share"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            share = float(value[:-1]) / 100 if str(value).endswith("%") else float(value)
+        except ValueError:
+            share = math.nan
+        if not 1e-9 <= share < 1:
+            self.fail(f"{value!r} is not between 0 and 1: write it as 0.05 or 5%", param, ctx)
+        return round(share, 15)
+
+
+@subcommand("tune")
+@click.argument("sample", nargs=-1, type=INPUT_PATH)
+@click.option(
+    "--threshold",
+    default=Settings.threshold,
+    show_default=True,
+    help="Least Jaccard similarity to report.",
+)
+@click.option(
+    "--recall",
+    type=_Share(),
+    help="Share of pairs at the threshold that must become candidates.  [default: as in scan]",
+)
+@click.option("--error", type=_Share(), help="Largest error of an estimate; sets --num-hashes.")
+@click.option(
+    "--confidence",
+    type=_Share(),
+    default=0.95,
+    show_default=True,
+    help="Share of estimates that must be within the error.",
+)
+@click.option("--num-hashes", type=int, help="Signature length.  [default: derived]")
+@click.option("--bands", type=int, help="Bands in the index.  [default: derived]")
+@click.option("--rows", type=int, help="Hashes in a band.  [default: derived]")
+@click.option("--shingle", default=Settings.shingle, show_default=True, help="word:K or char:K.")
+@click.option(
+    "--sketch",
+    type=click.Choice(SKETCHES),
+    default=Settings.sketch,
+    show_default=True,
+    help="Kind of MinHash.",
+)
+@click.option(
+    "--verify",
+    type=click.Choice(tuple(RECALL)),
+    default=Settings.verify,
+    show_default=True,
+    help="Check candidates on their signatures, or on their shingle sets.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@input_options
+def command(
+    sample: tuple[str, ...],
+    recall: float | None,
+    error: float | None,
+    confidence: float,
+    as_json: bool,
+    reader: "FileReader",
+    **chosen: Any,
+) -> None:
+    """Choose signature length, bands and rows for a goal.
+
+    With a SAMPLE, read as scan reads it, also count its alerts at several thresholds and show
+    pairs on both sides of the chosen one.
+    """
+    from stream_dedup.toolkit.output import print_json, print_lines
+    from stream_dedup.toolkit.plan import hashes_for, make_plan, with_recall
+    from stream_dedup.toolkit.plan_text import plan_lines
+
+    if error:
+        banded = (chosen["bands"] or 1) * (chosen["rows"] or 1)
+        chosen["num_hashes"] = max(hashes_for(error, confidence), banded)
+    recall = recall or RECALL[chosen["verify"]]
+    settings = with_recall(Settings(**chosen), recall)
+    plan = make_plan(settings, recall, error, confidence)
+    if sample:
+        _add_sample(plan, settings, reader, sample)
+    if as_json:
+        print_json(plan)
+    else:
+        block = "█" if sys.stdout.encoding.lower().startswith("utf") else "#"
+        print_lines(plan_lines(plan, _options(settings), block))
+
+
+def _add_sample(
+    plan: "Plan", settings: Settings, reader: "FileReader", paths: tuple[str, ...]
+) -> None:
+    from stream_dedup.toolkit.sample import mean_bytes, study
+
+    documents, rejected, complete = _read_sample(reader, paths)
+    if not documents:
+        raise StreamDedupError("the sample holds no document")
+    findings = study(documents, settings, plan.wanted_recall)
+    findings.records += rejected
+    findings.rejected += rejected
+    findings.complete = complete
+    plan.sample, plan.bytes_per_document = findings, mean_bytes(documents, settings)
+
+
+def _read_sample(
+    reader: "FileReader", paths: tuple[str, ...]
+) -> tuple[list["Document"], int, bool]:
+    documents: list[Document] = []
+    rejected = characters = 0
+    for batch in reader.read(paths):
+        for reject in batch.rejects:
+            rejected += 1
+            if rejected <= _REJECTS_NAMED:
+                click.echo(printable(f"{reject.location}: {reject.reason}"), err=True)
+        for document in batch.documents:
+            if len(documents) == SAMPLE_DOCUMENTS or characters > SAMPLE_CHARACTERS:
+                return documents, rejected, False
+            documents.append(document)
+            characters += len(document.text or document.tokens or "")
+    return documents, rejected, True
+
+
+def _options(settings: Settings) -> str:
+    """Those that scan and run would not arrive at by themselves."""
+    defaults = Settings()
+    options: dict[str, object] = {"threshold": settings.threshold}
+    for name in ("shingle", "sketch", "verify"):
+        if getattr(settings, name) != getattr(defaults, name):
+            options[name] = getattr(settings, name)
+    if settings.signature_length != defaults.signature_length:
+        options["num-hashes"] = settings.signature_length
+    if settings.banding != replace(settings, bands=None, rows=None).banding:
+        options["bands"], options["rows"] = settings.banding
+    return " ".join(f"--{name} {value}" for name, value in options.items())

@@ -3,7 +3,6 @@
 import re
 import ssl
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -168,14 +167,18 @@ class Connection:
             **ours,
             **self.client_settings,
         }
+        config = {name: value for name, value in config.items() if name in DEFAULTS[kind]}
         with BootstrapErrors() as seen:
             try:
-                return client_class(**{k: v for k, v in config.items() if k in DEFAULTS[kind]})
+                opening = Call(lambda: client_class(**config))
+                # The client's own deadline does not cover a TLS handshake.
+                if not opening.wait(self.setting("bootstrap_timeout_ms") / 1000 + 1):
+                    raise errors.KafkaTimeoutError("no answer")
+                return opening.result()
             except (errors.KafkaError, ValueError) as error:
                 # A constructor that fails leaves its thread and sockets behind.
                 for network in networks:
-                    with suppress(Exception):
-                        network.close()
+                    close_quietly(network.close)
                 if isinstance(error, errors.KafkaConfigurationError | ValueError):
                     raise SettingsError(f"--kafka-option: {error}") from error
                 raise self.diagnose(self.addresses, [error, *seen]) or error from error

@@ -62,6 +62,7 @@ _REMEDIES: tuple[tuple[type[Exception], str], ...] = (
     (errors.UnsupportedCompressionTypeError, "set --kafka-option compression_type=gzip"),
     (errors.KafkaConfigurationError, "check --kafka-option"),
 )
+_SIGNS_OF_FENCING = ("ProducerFenced", "InvalidProducerEpoch", "CommitFailed")
 
 
 def failure(error: Exception, doing: str, grant: str = "Read and Describe") -> StreamDedupError:
@@ -74,6 +75,11 @@ def failure(error: Exception, doing: str, grant: str = "Read and Describe") -> S
         if wrapped or isinstance(error, kind):
             cause = type(error).__name__ if isinstance(error, errors.BrokerResponseError) else error
             return Refused(f"cannot {doing}: {remedy.format(grant=grant)} ({cause})")
+    if any(sign in repr(error) for sign in _SIGNS_OF_FENCING):
+        return Interrupted(
+            "fenced: another process has taken over, or this one was silent for longer than its "
+            "session or transaction timeout"
+        )
     detail = error if isinstance(error, errors.KafkaError) else repr(error)
     return Interrupted(f"cannot {doing}: {detail}")
 

@@ -64,6 +64,8 @@ class Survey:
                 if self._failing_since is not None:
                     log.info("Kafka is back")
                 self._failing_since = None
+        if self._call and now - self._asked_at > _GIVE_UP_SECONDS:
+            raise Interrupted(f"Kafka has not answered for {_GIVE_UP_SECONDS} s")
         if not self._call and now - self._asked_at > _EVERY_SECONDS:
             self._asked_at, self._call = now, Call(self._look)
 

@@ -12,7 +12,7 @@ from kafka.admin import ConfigResource
 from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.kafka.connection import Connection, close_quietly
 from stream_dedup.kafka.diagnosis import Address
-from stream_dedup.kafka.failures import Interrupted, Refused, failure
+from stream_dedup.kafka.failures import Call, Interrupted, Refused, failure
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -138,7 +138,10 @@ class Topics:
         deadline = time.monotonic() + _RETRY_SECONDS
         while True:
             try:
-                return ask()
+                call = Call(ask)
+                if not call.wait(self._connection.setting("request_timeout_ms") / 1000):
+                    raise errors.KafkaTimeoutError("no answer")
+                return call.result()
             except errors.KafkaError as error:
                 problem = failure(error, doing, grant)
                 if not isinstance(problem, Interrupted):

@@ -12,7 +12,10 @@ def make_pipeline(request, tmp_path):
 
         def make(servers=None, **keywords):
             servers = servers or request.getfixturevalue("bootstrap_servers")
-            return stack.enter_context(closing(Pipeline(servers, tmp_path, **keywords)))
+            pipeline = stack.enter_context(closing(Pipeline(servers, tmp_path, **keywords)))
+            # pytest shows this if the test has failed.
+            stack.callback(lambda: print(*(run.log for run in pipeline.processes), sep="\n"))
+            return pipeline
 
         yield make
 

@@ -157,7 +157,6 @@ class Pipeline:
     def close(self):
         for process in self.processes:
             process.kill()
-            print(process.log)
         self.admin.close()
 
     def create(self, topic, partitions=1, configs=None):

@@ -5,6 +5,9 @@ import numpy as np
 from stream_dedup import Detector, Document, LSHIndex, MinHash
 from stream_dedup.index import arena
 from stream_dedup.settings import Settings
+from stream_dedup.shards.round import Round
+from stream_dedup.shards.shard import Shard
+from stream_dedup.shards.verdicts import decide
 from stream_dedup.sketch.tokens import tokenize
 from stream_dedup.state.journal import Journal, restore
 
@@ -19,6 +22,15 @@ def warm_detector() -> None:
     arena.compact(store.index, np.empty(0, np.intp))
 
 
+def warm_shards() -> None:
+    settings = Settings()
+    shard = Shard(Detector.from_settings(settings), 0, 1)
+    round_ = Round(
+        settings, [shard.propose([Document(name, "text", op="append") for name in "ab"])]
+    )
+    shard.settle(round_, decide(round_, [shard.match(round_)]))
+
+
 def warm_toolkit() -> None:
     sketch, index = MinHash(" ".join(tokenize("a text"))), LSHIndex()
     sketch.update_tokens(sketch.signature.tolist())
@@ -30,4 +42,5 @@ def warm_toolkit() -> None:
 
 if __name__ == "__main__":
     warm_detector()
+    warm_shards()
     warm_toolkit()

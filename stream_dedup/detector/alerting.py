@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING
 
 import xxhash
 
-from stream_dedup.detector.findings import ACCEPTED, ALERTED, GAP, GONE, REPEAT, Finding, Found
+from stream_dedup.detector.findings import (
+    ACCEPTED,
+    ALERTED,
+    GAP,
+    GONE,
+    MIXED,
+    REPEAT,
+    Finding,
+    Found,
+)
 from stream_dedup.index.entry import APPENDED, NO_SEQ
 from stream_dedup.records import BatchResult, DuplicateAlert, Match
 from stream_dedup.settings import Settings, parse_shingle
@@ -30,13 +39,13 @@ def _matches(found: tuple[Found, ...]) -> list[Match]:
     ]
 
 
-def _reason(finding: Finding) -> str:
-    name = repr(finding.id[:80])
-    if finding.kind != GAP:
+def rejection(kind: int, document_id: str, last_seq: int) -> str:
+    name = repr(document_id[:80])
+    if kind != GAP:
         return f"cannot mix text and tokens in the pieces of {name}"
-    if finding.seq == NO_SEQ:
+    if last_seq == NO_SEQ:
         return f"gap in seq: {name} has no earlier pieces here, so its first must be 0 or 1"
-    return f"gap in seq: the next piece of {name} must be {finding.seq + 1}"
+    return f"gap in seq: the next piece of {name} must be {last_seq + 1}"
 
 
 class Alerter:
@@ -48,28 +57,26 @@ class Alerter:
         by_char = parse_shingle(settings.shingle)[0] == "char"
         self._units_per_word = _CHARS_PER_WORD if by_char else 1
 
-    def add(self, finding: Finding, position: int, result: BatchResult) -> None:
-        kind = finding.kind
-        if kind == ALERTED:
+    def report(self, finding: Finding, position: int, result: BatchResult) -> None:
+        if finding.kind == ALERTED:
             result.alerts.append(self._alert(finding))
             if finding.original >= 0 and not finding.flags & APPENDED:
                 result.dropped.add(position)
-        if kind in (ALERTED, ACCEPTED):
-            if self.tracker is not None:
-                result.alerts += self.tracker.observe(
-                    finding.id,
-                    finding.url,
-                    _iso(finding.timestamp),
-                    finding.units // self._units_per_word,
-                    _matches(finding.matches),
-                )
-        elif kind == GONE:
-            if self.tracker is not None:
-                self.tracker.forget(finding.id)
-        elif kind == REPEAT:
+        elif finding.kind == REPEAT:
             result.dropped.add(position)
-        else:
-            result.rejected[position] = _reason(finding)
+        elif finding.kind in (GAP, MIXED):
+            result.rejected[position] = rejection(finding.kind, finding.id, finding.seq)
+
+    def track(self, finding: Finding, result: BatchResult) -> None:
+        if self.tracker is None:
+            return
+        if finding.kind == GONE:
+            self.tracker.forget(finding.id)
+        elif finding.kind in (ALERTED, ACCEPTED):
+            size = finding.units // self._units_per_word
+            result.alerts += self.tracker.observe(
+                finding.id, finding.url, _iso(finding.timestamp), size, _matches(finding.matches)
+            )
 
     def _alert(self, finding: Finding) -> DuplicateAlert:
         listed = finding.matches[: self._max_matches]

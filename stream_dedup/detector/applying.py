@@ -16,7 +16,7 @@ from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, k
 from stream_dedup.sketch.intrinsics import view_words
 
 # How many events ahead the table's cache lines are asked for.
-_LOOKAHEAD = 4
+LOOKAHEAD = 4
 
 REPORTING = np.dtype(
     [
@@ -79,9 +79,19 @@ def _match(
 
 @inlined
 def write(
-    work: Struct, index: Index, report: Report, position: int, entry: Words, keys: Array, slot: int
+    work: Struct,
+    index: Index,
+    report: Report,
+    position: int,
+    entry: Words,
+    keys: Array,
+    slot: int,
+    own: bool,
 ) -> None:
-    """Let an entry take the place of the document in `slot`, and match it. It is not yet stored."""
+    """Let an entry take the place of the document in `slot`, and match it. It is not yet stored.
+
+    It is not `own` if another shard is to store it.
+    """
     state, head = index.state[0], header(entry)
     head.order = state.events
     state.events += 1
@@ -95,7 +105,7 @@ def write(
             findings.note(report.out, GONE, position, entry, 0)
         return
     shared = entries.is_matchable(entry) and buckets.locate(index, keys)
-    if shared or report.settings[0].everything:
+    if shared or (own and report.settings[0].everything):
         _match(work, index, report, position, entry, shared)
     else:
         head.best = 0
@@ -134,34 +144,30 @@ def apply(
     """Apply events until `count`, or until something needs room. Gives the next, and `finish`."""
     work, state = workspace[0], index.state[0]
     findings.start(report.out)
-    for ahead in range(position, min(position + _LOOKAHEAD, count)):
+    for ahead in range(position, min(position + LOOKAHEAD, count)):
         table.prefetch_keys(index, event_keys(batch, ahead, state.bands))
     while position < count:
         event, keys = batch.events[position], event_keys(batch, position, state.bands)
         entry = entry_at(batch.entries, event.entry_at)
         if not has_room(index, report, entry):
             break
-        if position + _LOOKAHEAD < count:
-            table.prefetch_keys(index, event_keys(batch, position + _LOOKAHEAD, state.bands))
+        if position + LOOKAHEAD < count:
+            table.prefetch_keys(index, event_keys(batch, position + LOOKAHEAD, state.bands))
 
         slot = documents.find(index, entry, keys[state.bands])
-        previous, verdict = view_words(entry, 0, 0), ACCEPTED
-        if slot != NONE and not pieces.has_lapsed(
-            state, header(entry), header(entry_of(index, slot))
-        ):
+        previous = view_words(entry, 0, 0)
+        if slot != NONE and pieces.continues(state, header(entry), header(entry_of(index, slot))):
             previous = entry_of(index, slot)
-        if not header(entry).flags & DELETED:
-            verdict = pieces.judge(event, header(entry), previous)
+        verdict = pieces.judge(event, header(entry), previous)
         if verdict != ACCEPTED:
-            last_seq = header(previous).seq if len(previous) else entries.NO_SEQ
-            findings.note(report.out, verdict, position, entry, last_seq)
+            findings.note(report.out, verdict, position, entry, pieces.last_seq(previous))
         else:
             if header(entry).flags & APPENDED:
                 pieces.append(work, state, data, event, entry, previous, report.draft)
                 entry = entry_at(report.draft, 0)
                 if entries.is_matchable(entry):
                     band_keys(work, state.rows, keys)
-            write(work, index, report, position, entry, keys, slot)
+            write(work, index, report, position, entry, keys, slot, True)
             if not header(entry).flags & DELETED:
                 documents.insert(index, entry, keys)
             expire(work, index, report, position)

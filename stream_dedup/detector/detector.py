@@ -2,15 +2,16 @@
 
 import threading
 import time
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from stream_dedup.detector.alerting import Alerter
 from stream_dedup.detector.applying import apply
 from stream_dedup.detector.engine import Engine, watched_sites
 from stream_dedup.detector.preparer import SLICE, Preparer
+from stream_dedup.detector.relay import Relay
 from stream_dedup.errors import RecordError, SettingsError
 from stream_dedup.records import Alert, BatchResult, Document
 from stream_dedup.settings import Settings, parse_window
@@ -84,10 +85,10 @@ class Detector:
         if type(threads) is not int or threads < 1:
             raise SettingsError(f"threads must be a whole number from 1 up, not {threads!r}")
         self.settings = settings
-        self._engine = Engine(settings, all_matches=settings.mirrors)
+        self._engine = Engine(settings)
         self._alerter = Alerter(settings, new_tracker(settings))
         self._preparers = [Preparer(settings, self._engine.watch_mark) for _ in range(threads)]
-        self._pool = ThreadPoolExecutor(threads, "stream-dedup") if threads > 1 else None
+        self._relay = Relay(self._preparers)
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -108,63 +109,36 @@ class Detector:
         """Apply one event. Raises RecordError for a bad one, which changes nothing."""
         result = BatchResult()
         with self._lock:
-            self._apply(self._preparers[0].prepare([document], time.time()), 0, result)
+            self._apply(result, self._preparers[0].prepare([document], time.time()), 0)
         if result.rejected:
             raise RecordError(result.rejected[0])
         return result.alerts
 
-    def add_batch(self, documents: Iterable[Document]) -> BatchResult:
-        """Apply events in order. Bad ones are listed in the result, and the rest go on."""
+    def add_batch(
+        self, documents: Iterable[Document], *, partitions: Sequence[int] | None = None
+    ) -> BatchResult:
+        """Apply events in order. Bad ones are listed in the result, and the rest go on.
+
+        `partitions` says where each came in. It is only stored, so that state can be sharded later.
+        """
         batch = documents if isinstance(documents, list) else list(documents)
         result, now = BatchResult(), time.time()
-        starts = range(0, len(batch), SLICE)
+
+        def prepare(preparer: Preparer, start: int) -> None:
+            preparer.prepare(batch[start : start + SLICE], now)
+            if partitions is not None:
+                preparer.set_headers(
+                    "partition", [partitions[start + at] for at in preparer.positions]
+                )
+
         with self._lock:
-            if self._pool is None or len(starts) < 2:
-                for start in starts:
-                    prepared = self._preparers[0].prepare(batch[start : start + SLICE], now)
-                    self._apply(prepared, start, result)
-            else:
-                self._share(self._pool, batch, starts, now, result)
+            self._relay.run(range(0, len(batch), SLICE), prepare, partial(self._apply, result))
         return result
 
-    def _share(
-        self,
-        pool: ThreadPoolExecutor,
-        batch: list[Document],
-        starts: range,
-        now: float,
-        result: BatchResult,
-    ) -> None:
-        """Each thread prepares a slice, waits for its turn at the index, and applies it."""
-        turns = [threading.Event() for _ in range(len(starts) + 1)]
-        numbers, failed = iter(range(len(starts))), threading.Event()
-        turns[0].set()
-
-        def work(preparer: Preparer) -> None:
-            try:
-                for number in numbers:
-                    preparer.prepare(batch[starts[number] : starts[number] + SLICE], now)
-                    turns[number].wait()
-                    if failed.is_set():
-                        return
-                    self._apply(preparer, starts[number], result)
-                    turns[number + 1].set()
-            except BaseException:
-                failed.set()
-                for turn in turns:
-                    turn.set()
-                raise
-
-        helpers = [pool.submit(work, preparer) for preparer in self._preparers[1:]]
-        try:
-            work(self._preparers[0])
-        finally:
-            for helper in helpers:
-                helper.result()
-
-    def _apply(self, prepared: Preparer, start: int, result: BatchResult) -> None:
-        positions = prepared.positions
+    def _apply(self, result: BatchResult, prepared: Preparer, start: int) -> None:
+        positions, alerter = prepared.positions, self._alerter
         for finding in self._engine.run(apply, len(positions), prepared.data, prepared.batch):
-            self._alerter.add(finding, start + positions[finding.position], result)
+            alerter.report(finding, start + positions[finding.position], result)
+            alerter.track(finding, result)
         for position, reason in prepared.rejected.items():
             result.rejected[start + position] = reason

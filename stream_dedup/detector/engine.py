@@ -41,16 +41,19 @@ def _watch_marker(sites: frozenset[str]) -> Callable[[str], int] | None:
 
 
 class Engine:
-    def __init__(self, settings: Settings, *, all_matches: bool) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.store = Store(settings)
         self.workspace = new_workspace(settings)
         self.watch_mark = _watch_marker(watched_sites(settings))
         reporting = np.zeros(1, REPORTING)
-        reporting["most_matches"] = MAX_DOCS if all_matches else settings.max_matches
+        reporting["most_matches"] = MAX_DOCS if settings.mirrors else settings.max_matches
         reporting["everything"] = settings.mirrors
         self._report = Report(
             reporting, np.empty(1 << 18, np.uint8), np.empty(MAX_ENTRY_WORDS, np.uint64)
         )
+
+    def report_all_matches(self) -> None:
+        self._report.settings["most_matches"] = MAX_DOCS
 
     def run(
         self, step: Callable[..., tuple[int, int]], count: int, *arguments: Any

@@ -9,11 +9,13 @@ from stream_dedup.index.entry import KEPT, header, id_of, name_bytes, sketch_of,
 from stream_dedup.index.expiry import MOST_PER_EVENT
 from stream_dedup.index.matching import is_identical
 from stream_dedup.sketch import layout
-from stream_dedup.sketch.compiled import Bytes, Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Bytes, Struct, Words, inlined, routine, signed
 from stream_dedup.sketch.intrinsics import load_word, store_word, struct_reader
 
 # A document was written, with an alert or without; it is gone; or an event changed nothing.
 ALERTED, ACCEPTED, GONE, REPEAT, GAP, MIXED = range(6)
+# Another shard's append took the place of a document that this one held.
+STRAYED = 6
 _ROW_BYTES = 128
 
 
@@ -108,10 +110,10 @@ def describe(
     head, sketch = header(entry), sketch_of(entry)
     at = _start_row(out, _FULL_FIELDS, kind, position, entry, head.seq)
     at = wire.write_string(out, at, url_of(entry))
-    at = wire.write_int(out, at, np.int64(head.flags))
+    at = wire.write_int(out, at, signed(head.flags))
     at = wire.write_int(out, at, head.order)
     at = wire.write_float(out, at, head.timestamp)
-    at = wire.write_int(out, at, np.int64(layout.header(sketch).fingerprint))
+    at = wire.write_int(out, at, signed(layout.header(sketch).fingerprint))
     at = wire.write_int(out, at, layout.unit_count(sketch))
     at = wire.write_int(out, at, original)
     at = wire.write_array(out, at, count)

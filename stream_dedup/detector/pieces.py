@@ -5,23 +5,41 @@ import numpy as np
 from stream_dedup.detector.findings import ACCEPTED, GAP, MIXED, REPEAT
 from stream_dedup.detector.preparing import sketch_content
 from stream_dedup.index import entry as entries
-from stream_dedup.index.entry import APPENDED, DROPPED, NO_SEQ, OPEN, header, sketch_of, url_of
+from stream_dedup.index.entry import (
+    APPENDED,
+    DELETED,
+    DROPPED,
+    NO_SEQ,
+    OPEN,
+    STARTED,
+    header,
+    sketch_of,
+    url_of,
+)
 from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Bytes, Struct, Words, inlined, routine
 from stream_dedup.sketch.intrinsics import copy_bytes, view_words
 
 
 @inlined
-def has_lapsed(state: Struct, arriving: Struct, previous: Struct) -> bool:
-    """Out of the window, though the clock may not have freed it yet."""
+def continues(state: Struct, arriving: Struct, previous: Struct) -> bool:
+    """False once the document is out of the window, though the clock may not have freed it yet."""
     # A piece without a timestamp says nothing about a document that has one.
     comparable = np.isnan(arriving.timestamp) == np.isnan(previous.timestamp)
-    return bool(comparable and not previous.watch and previous.time < arriving.time - state.window)
+    lapsed = comparable and not previous.watch and previous.time < arriving.time - state.window
+    return not lapsed and not previous.flags & DELETED
+
+
+@inlined
+def last_seq(previous: Words) -> int:
+    return int(header(previous).seq) if len(previous) else NO_SEQ
 
 
 @routine
 def judge(event: Struct, arriving: Struct, previous: Words) -> int:
     """ACCEPTED, or why the event changes nothing. `previous` is empty for an unknown id."""
+    if arriving.flags & DELETED:
+        return ACCEPTED
     if not len(previous):
         # Pieces count from 0 or from 1.
         return GAP if arriving.flags & APPENDED and arriving.seq > 1 else ACCEPTED
@@ -51,6 +69,7 @@ def append(
     """Write to `out` the entry that `previous` becomes with this piece."""
     copy_bytes(out, 0, piece, 0, 8 * len(piece))
     if not len(previous):
+        header(out).flags |= STARTED
         sketch_content(work, data, event, view_words(out, 0, 0), out)
         return
     head, last = header(out), header(previous)

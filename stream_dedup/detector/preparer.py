@@ -8,7 +8,7 @@ import numpy as np
 from stream_dedup.detector.plain import make_plain
 from stream_dedup.detector.preparing import EVENT, NOT_PLAIN, Batch, prepare
 from stream_dedup.errors import RecordError
-from stream_dedup.index.entry import HEADER, MAX_ENTRY_WORDS
+from stream_dedup.index.entry import MAX_ENTRY_WORDS, header_field
 from stream_dedup.records import Document
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array, Bytes
@@ -52,9 +52,9 @@ class Preparer:
 
     def set_headers(self, field: str, values: Sequence[int] | Array | int) -> None:
         """Set a field of every entry's header."""
-        kind, offset = HEADER.fields[field][:2]  # type: ignore[index]
-        starts = 8 * self.batch.events["entry_at"][: len(self.positions)]
-        self.batch.entries.view(kind)[(starts + offset) // kind.itemsize] = values
+        starts = self.batch.events["entry_at"][: len(self.positions)]
+        fields, places = header_field(self.batch.entries, starts, field)
+        fields[places] = values
 
     def _try(self, documents: list[Document], now: float) -> bool:
         try:

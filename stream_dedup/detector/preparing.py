@@ -1,4 +1,4 @@
-"""The first stage: encoded documents to entries and band keys. It needs no index, so any thread can do it."""
+"""The first stage: encoded documents to entries and band keys. It needs no index."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,17 @@ from stream_dedup.index import entry as entries
 from stream_dedup.index.banding import band_keys
 from stream_dedup.index.entry import MAX_ENTRY_WORDS, MAX_NAME_BYTES, entry_at, header
 from stream_dedup.records import Document
-from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, kernel, routine, view
+from stream_dedup.sketch.compiled import (
+    Array,
+    Bytes,
+    Struct,
+    Words,
+    inlined,
+    kernel,
+    routine,
+    signed,
+    view,
+)
 from stream_dedup.sketch.hashing import first_bytes, hash_bytes
 from stream_dedup.sketch.intrinsics import fill_bytes, view_bytes, view_keys, view_words
 from stream_dedup.sketch.sketcher import sketch_text, sketch_tokens
@@ -135,5 +145,5 @@ def prepare(
                 band_keys(work, rows, keys)
         keys[bands] = entries.id_key(room)
         event.entry_at = used
-        used += np.int64(head.words)
+        used += signed(head.words)
     return count, used

@@ -6,7 +6,7 @@ running Python code for each. That is the cheapest way across the border.
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, inlined
+from stream_dedup.sketch.compiled import Bytes, inlined, signed
 from stream_dedup.sketch.intrinsics import copy_bytes, load_word, store_word, swap_bytes
 
 NIL, FALSE, TRUE, FLOAT = 0xC0, 0xC2, 0xC3, 0xCB
@@ -19,13 +19,13 @@ WRONG_TYPE = -1
 
 @inlined
 def _big_endian(data: Bytes, at: int, size: int) -> int:
-    return int(np.int64(swap_bytes(load_word(data, at)) >> np.uint64(64 - 8 * size)))
+    return signed(swap_bytes(load_word(data, at)) >> np.uint64(64 - 8 * size))
 
 
 @inlined
 def read_array(data: Bytes, at: int) -> tuple[int, int]:
     """The number of items, and where the first starts."""
-    tag = int(np.int64(data[at]))
+    tag = signed(data[at])
     if tag & 0xF0 == _SHORT_ARRAY:
         return tag & 0x0F, at + 1
     if tag in (_ARRAY_16, _ARRAY_32):
@@ -37,7 +37,7 @@ def read_array(data: Bytes, at: int) -> tuple[int, int]:
 @inlined
 def read_string(data: Bytes, at: int) -> tuple[int, int]:
     """Where its bytes start and end. Nil reads as empty."""
-    tag = np.int64(data[at])
+    tag = signed(data[at])
     if tag & 0xE0 == _SHORT_STRING:
         return at + 1, at + 1 + (tag & 0x1F)
     if _STRING_8 <= tag <= _STRING_32:
@@ -49,7 +49,7 @@ def read_string(data: Bytes, at: int) -> tuple[int, int]:
 @inlined
 def read_extension(data: Bytes, at: int) -> tuple[int, int]:
     """Where the bytes of an extension value of 8 bytes or more, or of none, start and end."""
-    tag = np.int64(data[at])
+    tag = signed(data[at])
     if tag in (0xD7, 0xD8):
         return at + 2, at + 2 + (8 << (tag - 0xD7))
     if _EXTENSION_32 - 2 <= tag <= _EXTENSION_32:
@@ -61,7 +61,7 @@ def read_extension(data: Bytes, at: int) -> tuple[int, int]:
 @inlined
 def read_count(data: Bytes, at: int) -> tuple[int, int]:
     """A whole number from 0 up, and where it ends. Nil reads as -1."""
-    tag = int(np.int64(data[at]))
+    tag = signed(data[at])
     if tag < 0x80 or tag == NIL:
         return (tag if tag < 0x80 else -1), at + 1
     if _UINT_8 <= tag <= _UINT_8 + 3:

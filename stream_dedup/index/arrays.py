@@ -1,4 +1,4 @@
-"""The flat arrays that make up an index. A live document has a slot, which is its number in them."""
+"""The flat arrays of an index. A live document has a slot, which is its number in them."""
 
 from typing import NamedTuple
 

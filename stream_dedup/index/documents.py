@@ -87,7 +87,7 @@ def enlist(index: Index, slot: int, keys: Array) -> None:
 
 @routine
 def insert(index: Index, entry: Words, keys: Array) -> int:
-    """Add an entry whose id is not live, and give its slot. If it is matchable, `locate` comes first."""
+    """Store and `enlist` an entry whose id is not live. Gives its slot."""
     state = index.state[0]
     slot = state.free_slot
     if slot == NONE:

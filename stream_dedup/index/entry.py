@@ -5,16 +5,28 @@ header | id and URL, in UTF-8 | sketch
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, Hash, Struct, Words, inlined, view
+from stream_dedup.sketch.compiled import (
+    Array,
+    Bytes,
+    Hash,
+    Struct,
+    Words,
+    inlined,
+    kernel,
+    signed,
+    view,
+)
 from stream_dedup.sketch.hashing import ZERO, hash_bytes
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_bytes, view_words
 from stream_dedup.sketch.layout import MAX_SKETCH_WORDS, is_blank
+from stream_dedup.sketch.tokens import padded
 
 OPEN = 1  # more pieces follow
 KEPT = 2  # in the unique output, so it may be another's `duplicate_of`
 DROPPED = 4  # its put was left out of the unique output
 APPENDED = 8  # last written by an append
 DELETED = 16  # stands for a delete, and is never stored
+STARTED = 32  # that append had nothing to add to
 NO_SEQ = -1
 MAX_NAME_BYTES = 65_535
 
@@ -63,7 +75,7 @@ def url_of(entry: Words) -> Bytes:
 
 @inlined
 def name_bytes(entry: Words) -> int:
-    return int(np.int64(header(entry).id_bytes) + np.int64(header(entry).url_bytes))
+    return int(signed(header(entry).id_bytes) + signed(header(entry).url_bytes))
 
 
 @inlined
@@ -106,3 +118,25 @@ def same_id(left: Words, right: Words) -> bool:
 @inlined
 def is_matchable(entry: Words) -> bool:
     return not header(entry).flags & (OPEN | DELETED) and not is_blank(sketch_of(entry))
+
+
+@kernel
+def _best_mark(name: Bytes, size: int) -> int:
+    return int(np.uint32(hash_bytes(name, 0, size)) | 1)
+
+
+def best_mark(name: str) -> int:
+    """What the header's `best` holds for a match of this id."""
+    data = name.encode()
+    return _best_mark(padded(data), len(data))
+
+
+def header_field(words: Words, starts: Array, field: str) -> tuple[Array, Array]:
+    """For Python: an array, and the places in it of one field of the entries at `starts`."""
+    kind, offset = HEADER.fields[field][:2]  # type: ignore[index]
+    return words.view(kind), (8 * starts + offset) // kind.itemsize
+
+
+def read_id(words: Words, start: int) -> str:
+    size = words[start : start + HEADER_WORDS].view(HEADER)["id_bytes"][0]
+    return str(words[start + HEADER_WORDS :].view(np.uint8)[:size], "utf-8")

@@ -12,9 +12,16 @@ import numpy as np
 from stream_dedup.index import buckets, documents, table
 from stream_dedup.index.arrays import NONE, Index, entry_of
 from stream_dedup.index.banding import keys_of
-from stream_dedup.index.entry import HEADER_WORDS, MAX_ENTRY_WORDS, header, is_matchable, url_of
+from stream_dedup.index.entry import (
+    HEADER_WORDS,
+    MAX_ENTRY_WORDS,
+    header,
+    header_at,
+    is_matchable,
+    url_of,
+)
 from stream_dedup.index.store import Store
-from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel
+from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel, signed
 from stream_dedup.sketch.intrinsics import copy_bytes, load_word
 
 # Half a mebibyte, which is more than the largest entry.
@@ -43,11 +50,11 @@ def pack(store: Store, slots: Array) -> tuple[int, memoryview]:
 
 
 @kernel
-def _unpack(index: Index, packed: Bytes, at: int) -> tuple[int, int]:
+def _unpack(index: Index, packed: Bytes, at: int, partition: int) -> tuple[int, int]:
     """Gives where it stopped, and the slot that it had no room for."""
     state = index.state[0]
     while at + 8 <= len(packed):
-        label = np.int64(load_word(packed, at))
+        label = signed(load_word(packed, at))
         slot, words = label >> 32, label & 0xFFFFFFFF
         if (
             slot < 0
@@ -59,22 +66,23 @@ def _unpack(index: Index, packed: Bytes, at: int) -> tuple[int, int]:
             return at, slot
         if index.slots[slot].at:
             documents.free_entry(index, slot)
-        if words:
+        if words and partition in (NONE, signed(header_at(packed, at + 8).partition)):
             documents.write_entry(index, slot, packed, at + 8, words)
         state.slot_top = max(state.slot_top, slot + 1)
         at += 8 * (1 + words)
     return (at if at == len(packed) else _MALFORMED), 0
 
 
-def unpack(store: Store, packed: bytes | memoryview) -> None:
+def unpack(store: Store, packed: memoryview, partition: int | None) -> None:
     """Replay a pack into a store that `rebuild` has yet to finish."""
-    data = np.frombuffer(memoryview(packed).toreadonly(), np.uint8)
-    at, slot = _unpack(store.index, data, 0)
+    data = np.frombuffer(packed.toreadonly(), np.uint8)
+    wanted = NONE if partition is None else partition
+    at, slot = _unpack(store.index, data, 0, wanted)
     while at != len(data):
         if at == _MALFORMED:
             raise ValueError("an entry runs past the end")
         store.make_room(slots=slot + 1)
-        at, slot = _unpack(store.index, data, at)
+        at, slot = _unpack(store.index, data, at, wanted)
 
 
 @kernel
@@ -108,7 +116,7 @@ def _prepare(index: Index, slots: Array, orders: Array, watches: Array) -> None:
 @kernel
 def _url_span(index: Index, slot: int) -> tuple[int, int]:
     entry = entry_of(index, slot)
-    start = 8 * (index.slots[slot].at + HEADER_WORDS) + np.int64(header(entry).id_bytes)
+    start = 8 * (index.slots[slot].at + HEADER_WORDS) + signed(header(entry).id_bytes)
     return start, start + len(url_of(entry))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_dedup.index import arena, table
-from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, SLOT, STATE, Index
+from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, PROGRESS, SLOT, STATE, Index
 from stream_dedup.index.documents import ARENA_MARGIN
 from stream_dedup.index.growable import Growable
 from stream_dedup.index.sizing import next_table_width, table_limit
@@ -56,6 +56,15 @@ class Store:
 
     def __len__(self) -> int:
         return int(self.state["live"])
+
+    @property
+    def progress(self) -> bytes:
+        """The event count and the clock."""
+        return bytes(self._state.view(np.uint8)[: PROGRESS.itemsize])
+
+    @progress.setter
+    def progress(self, progress: bytes) -> None:
+        self._state.view(np.uint8)[: PROGRESS.itemsize] = np.frombuffer(progress, np.uint8)
 
     def live_slots(self) -> NDArray[np.intp]:
         return np.flatnonzero(self._slots.array["at"][: self.state["slot_top"]])

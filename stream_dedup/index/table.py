@@ -6,7 +6,7 @@ A cell holds the key above the slot number plus one, and is 0 when free.
 import numpy as np
 
 from stream_dedup.index.arrays import Index
-from stream_dedup.sketch.compiled import Array, Hash, Words, inlined, kernel, routine
+from stream_dedup.sketch.compiled import Array, Hash, Words, inlined, kernel, routine, signed
 from stream_dedup.sketch.hashing import HALF, ZERO
 from stream_dedup.sketch.intrinsics import (
     fill_bytes,
@@ -19,13 +19,13 @@ from stream_dedup.sketch.intrinsics import (
 
 @inlined
 def home(width: int, key: Hash) -> int:
-    return int(np.int64((np.uint64(key) * np.uint64(width)) >> HALF))
+    return signed((np.uint64(key) * np.uint64(width)) >> HALF)
 
 
 @inlined
 def slot_in(index: Index, place: int) -> int:
     """NONE for a free cell."""
-    return int(np.int64(np.uint32(load_word(index.table, place)))) - 1
+    return signed(np.uint32(load_word(index.table, place))) - 1
 
 
 @inlined

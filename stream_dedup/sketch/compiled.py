@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 import xxhash
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
@@ -18,11 +19,13 @@ Bytes: TypeAlias = Any  # an array of uint8
 Words: TypeAlias = Any  # an array of uint64
 Hash: TypeAlias = Any  # a uint64; mixing it with a signed integer would make it a float
 Struct: TypeAlias = Any  # one element of a structured array, passed by reference
+# Widens any integer in a kernel. Numba's `int` would leave an unsigned one unsigned.
+signed = cast(Callable[[Any], int], np.int64)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "detector/*.py", "settings.py")
+_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "detector/*.py", "shards/kernels.py", "settings.py")
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _log = logging.getLogger("stream_dedup")

@@ -7,7 +7,7 @@ it) is held back, since the next piece may add to it. So no cut can change the r
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, Struct, inlined, routine
+from stream_dedup.sketch.compiled import Bytes, Struct, inlined, routine, signed
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros
 from stream_dedup.sketch.simd import fold_ascii
 from stream_dedup.sketch.unicode import LETTER, PAGE_BITS, SEPARATOR, UNSPACED
@@ -38,10 +38,10 @@ def _write(work: Struct, length: int, code: int, kind: int) -> int:
 @inlined
 def read_folded(folded: Bytes, at: int) -> tuple[int, int]:
     """The code point at `at`, and where the next one starts."""
-    first = int(np.int64(folded[at]))
+    first = signed(folded[at])
     if first < 0x80:
         return first, at + 1
-    middle, last = np.int64(folded[at + 1]), np.int64(folded[at + 2])
+    middle, last = signed(folded[at + 1]), signed(folded[at + 2])
     return int((first & 0x7F) | (middle & 0x7F) << 7 | (last & 0x7F) << 14), at + 3
 
 
@@ -102,10 +102,10 @@ def _write_segment(work: Struct, length: int, held: int) -> int:
     codes = work.decomposed
     count, starter, last_rank = 0, -1, 0
     for at in range(_decompose(work, held)):
-        code = np.int64(codes[at])
-        rank = np.int64(character(work, code).combining_class)
+        code = signed(codes[at])
+        rank = signed(character(work, code).combining_class)
         if starter >= 0 and (starter == count - 1 or last_rank < rank):
-            composite = _composite(work, np.int64(codes[starter]), code)
+            composite = _composite(work, signed(codes[starter]), code)
             if composite:
                 codes[starter] = composite
                 continue
@@ -129,13 +129,13 @@ def release(work: Struct, length: int, held: int) -> int:
 @inlined
 def _decode(text: Bytes, at: int) -> tuple[int, int]:
     """A character of two to four bytes, and where the next one starts."""
-    lead = np.int64(text[at])
+    lead = signed(text[at])
     size = 2 if lead < 0xE0 else 3 if lead < 0xF0 else 4
-    code = (lead & (0x7F >> size)) << 6 | (np.int64(text[at + 1]) & 0x3F)
+    code = (lead & (0x7F >> size)) << 6 | (signed(text[at + 1]) & 0x3F)
     if size > 2:
-        code = code << 6 | (np.int64(text[at + 2]) & 0x3F)
+        code = code << 6 | (signed(text[at + 2]) & 0x3F)
     if size > 3:
-        code = code << 6 | (np.int64(text[at + 3]) & 0x3F)
+        code = code << 6 | (signed(text[at + 3]) & 0x3F)
     return int(code), at + size
 
 

@@ -83,7 +83,7 @@ def xxh64_digest(lanes: Lanes, words: Words, end: int, total: int) -> Hash:
 
 def fixed_random(count: int, stream: int) -> Words:
     """SplitMix64, written out because NumPy does not promise to keep its generators' output."""
-    state = (np.arange(1, count + 1, dtype=np.uint64) + (stream << 32)) * 0x9E3779B97F4A7C15
+    state: Words = (np.arange(1, count + 1, dtype=np.uint64) + (stream << 32)) * 0x9E3779B97F4A7C15
     state = (state ^ (state >> 30)) * 0xBF58476D1CE4E5B9
     state = (state ^ (state >> 27)) * 0x94D049BB133111EB
     return state ^ (state >> 31)

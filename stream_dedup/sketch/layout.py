@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_dedup.settings import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 from stream_dedup.sketch import signature as signatures
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, view
+from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, signed, view
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_shorts, view_words
 from stream_dedup.sketch.workspace import MAX_SEGMENT
 
@@ -50,12 +50,12 @@ def held_at(work: Struct) -> int:
 
 @inlined
 def hashes_at(work: Struct, sketch: Words) -> int:
-    return held_at(work) + (int(np.int64(header(sketch).held)) + 1) // 2
+    return held_at(work) + (signed(header(sketch).held) + 1) // 2
 
 
 @inlined
 def hash_count(sketch: Words) -> int:
-    return int(np.int64(header(sketch).settled) + np.int64(header(sketch).provisional))
+    return int(signed(header(sketch).settled) + signed(header(sketch).provisional))
 
 
 @view
@@ -76,7 +76,7 @@ def stored_signature(work: Struct, sketch: Words) -> Array:
 
 @inlined
 def unit_count(sketch: Words) -> int:
-    return int(header(sketch).units + np.int64(header(sketch).provisional))
+    return int(header(sketch).units + signed(header(sketch).provisional))
 
 
 @inlined
@@ -89,9 +89,9 @@ def is_blank(sketch: Words) -> bool:
 def expand(work: Struct, sketch: Words, signature: Array, with_provisional: bool) -> None:
     """Work out a sketch's signature."""
     signatures.clear(work, signature)
-    start, end = 0, hash_count(sketch) if with_provisional else np.int64(header(sketch).settled)
+    start, end = 0, hash_count(sketch) if with_provisional else signed(header(sketch).settled)
     if has_signature(sketch):
         copy_bytes(signature, 0, stored_signature(work, sketch), 0, 2 * work.slots)
-        start = np.int64(header(sketch).settled)
+        start = signed(header(sketch).settled)
     hashes = view_words(listed_hashes(work, sketch), start, end - start)
     signatures.add_hashes(work, signature, hashes)

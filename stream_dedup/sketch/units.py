@@ -6,7 +6,7 @@ it over, and the next zero byte ends it.
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, Hash, Struct, inlined, routine
+from stream_dedup.sketch.compiled import Bytes, Hash, Struct, inlined, routine, signed
 from stream_dedup.sketch.folding import character, read_folded
 from stream_dedup.sketch.hashing import ONE, PRIME_3, ZERO, first_bytes, scramble
 from stream_dedup.sketch.intrinsics import fill_bytes, store_word, trailing_zeros, view_bytes
@@ -86,7 +86,7 @@ def _char_units(work: Struct, length: int, count: int) -> int:
         if code == 0:
             last = last | _GAP if last else 0
             continue
-        kind = np.int64(character(work, code).kind)
+        kind = signed(character(work, code).kind)
         store_word(work.units, count, _SPACE)
         count += last > _GAP and not (kind == UNSPACED and last == UNSPACED + _GAP)
         store_word(work.units, count, code)

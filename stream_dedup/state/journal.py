@@ -7,10 +7,11 @@ import numpy as np
 from stream_dedup.detector.detector import Detector
 from stream_dedup.detector.engine import watched_sites
 from stream_dedup.index import packing
-from stream_dedup.index.arrays import PROGRESS
 from stream_dedup.settings import Settings
 from stream_dedup.state import chunks
 
+# This partition's shard also keeps the mirror tracker, which needs every page.
+MIRROR_PARTITION = 0
 MirrorEntries = list[tuple[bytes, bytes | None]]
 _MIRROR_BYTES_PER_CHUNK = 1 << 19
 _MIRROR_ENTRY_OVERHEAD = 12
@@ -37,7 +38,7 @@ class Journal:
     def __init__(self, detector: Detector) -> None:
         self._store, self._tracker = detector._engine.store, detector._alerter.tracker
         self._sketch_settings = chunks.sketch_settings(detector.settings)
-        self._saved_progress = self._progress()
+        self._saved_progress = self._store.progress
         if self._tracker is not None:
             self._tracker.record_changes()
 
@@ -61,9 +62,9 @@ class Journal:
             slots = slots[done:]
         if self._tracker is not None:
             made += [self._chunk(mirrors=group) for group in _in_groups(self._tracker.changes())]
-        if not made and self._progress() != self._saved_progress:
+        if not made and self._store.progress != self._saved_progress:
             made.append(self._chunk())
-        self._saved_progress = self._progress()
+        self._saved_progress = self._store.progress
         return made
 
     def checkpoint(self) -> Iterator[bytes]:
@@ -84,34 +85,37 @@ class Journal:
             for group in _in_groups((key, tracker.entry(key)) for key in tracker.keys()):  # noqa: SIM118
                 yield self._chunk(mirrors=group)
 
-    def _progress(self) -> bytes:
-        return bytes(self._store.index.state.view(np.uint8)[: PROGRESS.itemsize])
-
     def _chunk(
         self, slots: memoryview | None = None, mirrors: MirrorEntries | None = None
     ) -> bytes:
         mirrors = None if self._tracker is None else mirrors or []
         chunk = chunks.Chunk(
-            self._sketch_settings, self._progress(), slots or memoryview(b""), mirrors
+            self._sketch_settings, self._store.progress, slots or memoryview(b""), mirrors
         )
         return chunks.encode(chunk)
 
 
-def restore(settings: Settings, stored: Iterable[bytes], threads: int = 1) -> Detector:
-    """Replay chunks in order, from the very first or from the start of a finished checkpoint."""
+def restore(
+    settings: Settings, stored: Iterable[bytes], threads: int = 1, *, partition: int | None = None
+) -> Detector:
+    """Replay chunks in order, from the very first or from the start of a finished checkpoint.
+
+    With `partition`, only that partition's share of an unsharded detector's state is taken.
+    """
     detector = Detector.from_settings(settings, threads)
-    engine, mirrors = detector._engine, {}
+    engine = detector._engine
+    mirrors: dict[bytes, bytes] = {}
     for data in stored:
         chunk = chunks.decode(data, settings)
         try:
-            packing.unpack(engine.store, chunk.slots)
-            progress = np.frombuffer(chunk.progress, np.uint8)
-            engine.store.index.state.view(np.uint8)[: PROGRESS.itemsize] = progress
+            packing.unpack(engine.store, chunk.slots, partition)
+            engine.store.progress = chunk.progress
         except ValueError as error:
             raise chunks.damaged(error) from None
-        if chunk.mirrors is None:
+        if chunk.mirrors is None or partition not in (None, MIRROR_PARTITION):
             mirrors.clear()
-        for key, value in chunk.mirrors or ():
+            continue
+        for key, value in chunk.mirrors:
             if value is None:
                 mirrors.pop(key, None)
             else:

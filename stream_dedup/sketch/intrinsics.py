@@ -123,7 +123,7 @@ def _viewer(element: Any) -> Any:
     """Make `view(array, at, count)`: the memory from that element on, as another array."""
     view_type = types.Array(element, 1, "C")
 
-    @intrinsic
+    @intrinsic  # type: ignore[untyped-decorator]
     def view(typing_context: Any, array: Any, at: Any, count: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             source = context.make_array(array)(context, builder, values[0]).data

@@ -66,7 +66,7 @@ _SHORTS = _Shorts("shorts")
 _VECTOR = ir.VectorType(I16, LANES)
 
 
-@register_model(_Shorts)  # type: ignore[untyped-decorator]
+@register_model(_Shorts)
 class _ShortsModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)

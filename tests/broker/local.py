@@ -36,6 +36,7 @@ SHORTCUTS = {
     "transaction.state.log.num.partitions": 1,
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1_000,
     "log.cleaner.backoff.ms": 500,
+    # So a record stamped over a week ago goes at once, unless its topic says otherwise.
     "log.retention.check.interval.ms": 1_000,
     "log.initial.task.delay.ms": 1_000,
     # After a kill, the controller waits this long before it lets the node back in.

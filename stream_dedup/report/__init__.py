@@ -1,0 +1,1 @@
+"""Alerts to one self-contained HTML page."""

@@ -96,7 +96,9 @@ class OffsetWriter(Writer):
         try:
             self._commit(offsets, generation)
         except Exception as error:
-            raise failure(error, f"commit for group {self._membership.group}") from error
+            topic = next(iter(offsets)).topic
+            doing = f"commit the offsets of group {generation.group_id} in topic {topic}"
+            raise failure(error, doing) from error
 
     def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
         self._membership.commit(offsets)

@@ -1,0 +1,73 @@
+# These rules take each Prometheus job to be one consumer group.
+groups:
+  - name: stream-dedup
+    rules:
+      - alert: StreamDedupDown
+        expr: absent(stream_dedup_phase{job="stream-dedup"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No process answers. The last line of its log names the cause.
+
+      - alert: StreamDedupNobodyWorking
+        expr: max by (job) (stream_dedup_phase{phase=~"active|recovering"}) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No process is reading the input. Check the brokers and the log.
+
+      - alert: StreamDedupStalled
+        expr: |
+          max by (job) (stream_dedup_lag_records) > 0
+          and sum by (job) (rate(stream_dedup_records_total[5m])) == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Input is waiting and none is processed. Check the log and the partitions' leaders.
+
+      # Not increase(): a loss is often counted before a new process is first scraped.
+      - alert: StreamDedupInputLost
+        expr: |
+          stream_dedup_lost_input_offsets_total > 0
+          unless stream_dedup_lost_input_offsets_total
+            == stream_dedup_lost_input_offsets_total offset 1h
+        labels: {severity: critical}
+        annotations:
+          summary: Input was deleted before it was read. Raise the topic's retention, and resend it.
+
+      - alert: StreamDedupFallingBehind
+        expr: |
+          max by (job) (stream_dedup_lag_records) > 10000
+          and max by (job) (deriv(stream_dedup_lag_records[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Input comes faster than it is processed. Check the CPU and the commit times.
+
+      - alert: StreamDedupRejecting
+        expr: |
+          sum by (job) (rate(stream_dedup_rejected_records_total[10m]))
+          > 0.01 * sum by (job) (rate(stream_dedup_records_total[10m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of records are rejected. The dead letters' headers give the reasons.
+
+      - alert: StreamDedupUnsteady
+        expr: sum by (job) (increase(stream_dedup_recoveries_total[30m])) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: The state is restored again and again. The log says what interrupts the work.
+
+      - alert: StreamDedupRestarting
+        expr: changes(process_start_time_seconds{job="stream-dedup"}[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: A process keeps restarting. Check its log, and its memory limit.
+
+      - alert: StreamDedupSlowRecovery
+        expr: max by (job) (stream_dedup_phase{phase="recovering"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A recovery has run for 15 minutes. Check the brokers and the state's size.

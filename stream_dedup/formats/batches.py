@@ -9,7 +9,8 @@ from typing import Any
 import msgspec
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.decoder import DecodedBatch, Decoder, parse_json
+from stream_dedup.formats.decoder import NOT_JSON, DecodedBatch, Decoder, parse_json
+from stream_dedup.formats.detect import named_format
 from stream_dedup.formats.events import FIXED_FIELDS, STANDARD, Fields, to_document
 from stream_dedup.formats.sources import Records, Reject, Source
 from stream_dedup.formats.timestamps import LEAST_MILLISECONDS
@@ -17,6 +18,7 @@ from stream_dedup.records import Document
 
 # In these the user's fields mean something. The other formats' readers make standard events.
 FORMATS_WITH_FIELDS = ("jsonl", "json", "csv", "tsv", "parquet")
+_EVENT_FIELDS = frozenset(STANDARD + FIXED_FIELDS)
 
 
 @dataclass
@@ -44,12 +46,13 @@ class Batch:
         value = self.records.values[self.indices[n]]
         if self.records.is_json and self.standard:
             return bytes(value.rstrip(b"\r\n"))
-        record = parse_json(value) if self.records.is_json else value
         event = _standard_event(self.documents[n])
-        for name, content in record.items():
-            if name not in STANDARD and name not in FIXED_FIELDS:
-                event[name] = content
-        return _encode(event)
+        try:
+            record = parse_json(value) if self.records.is_json else value
+            others = {name: record[name] for name in record if name not in _EVENT_FIELDS}
+            return _encode(event | others)
+        except (RecordError, RecursionError):  # a field that the decoder could skip but not parse
+            return _encode(event)
 
 
 def decode_records(source: Source, records: Records, decoder: Decoder) -> Batch:
@@ -92,8 +95,10 @@ def _reject(source: Source, records: Records, index: int, reason: str) -> Reject
         raw = records.raws[index]
     else:
         raw = _encode(records.values[index]) if isinstance(records.values[index], dict) else b""
-    if source.format == "jsonl" and reason.startswith("not valid JSON") and b"{" not in raw[:80]:
-        reason += "; for plain text set --format lines"
+    if records.is_json and reason.startswith("not valid UTF-8"):
+        reason += ": if the file has another encoding, name it with --encoding"
+    elif reason.startswith(NOT_JSON) and b"{" not in raw[:80] and not named_format(source.name):
+        reason += "; for other input set --format, such as --format lines"
     return Reject(records.location(source.name, index), reason, raw)
 
 

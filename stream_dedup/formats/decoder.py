@@ -2,7 +2,10 @@
 
 import codecs
 import json
+import logging
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -18,12 +21,15 @@ from stream_dedup.formats.events import (
     TOO_LARGE,
     Fields,
     key_id,
+    lookup,
     to_document,
 )
 from stream_dedup.formats.timestamps import EARLIEST, LATEST, LEAST_MILLISECONDS
 from stream_dedup.records import Document
 
 NOT_JSON = "not valid JSON"
+
+logger = logging.getLogger("stream_dedup")
 
 
 class RegistryUnavailable(StreamDedupError):
@@ -65,6 +71,7 @@ class Decoder:
         self.extractor = extractor
         self._value_format = value_format
         self._decode_clean = _clean_event_decoder(fields) if value_format == "json" else None
+        self._fields_checked = fields == STANDARD or value_format != "json"
         self._avro = None
         if schema_registry:
             from stream_dedup.formats.avro import AvroValues
@@ -102,7 +109,7 @@ class Decoder:
         for index, value in enumerate(values):
             try:
                 if decode_clean and value and len(value) <= MAX_RECORD_BYTES:
-                    # The common case stays in this loop: a helper call would cost a tenth more.
+                    # The common case stays in this loop: a helper call would show in the total.
                     try:
                         event = decode_clean(value)
                     except (ValueError, RecursionError):
@@ -134,6 +141,8 @@ class Decoder:
         indices: Sequence[int] = range(len(values))
         if rejected:
             indices = [index for index in indices if index not in rejected]
+        if documents and not self._fields_checked:
+            self._warn_of_absent_fields([values[index] for index in indices[:100]])
         if received is not None:
             for document, index in zip(documents, indices, strict=True):
                 document.received = received[index]
@@ -150,6 +159,18 @@ class Decoder:
 
             document.text, document.html = main_text(document.html, self.extractor), None
         return document
+
+    def _warn_of_absent_fields(self, values: list[bytes | None]) -> None:
+        """A mistyped optional field would otherwise fall back in silence."""
+        events = []
+        for value in filter(None, values):
+            with suppress(RecordError):
+                events.append(parse_json(value))
+        self._fields_checked = bool(events)
+        for role, name, standard in zip(Fields._fields, self.fields, STANDARD, strict=True):
+            optional = events and role != "text" and name not in ("", standard)
+            if optional and all(lookup(event, name) is None for event in events):
+                logger.warning("The first records have no %r field: check --%s-field.", name, role)
 
     def _decode_carefully(self, value: bytes | None) -> Document:
         if value is None:
@@ -213,10 +234,11 @@ def _name(document: Document, key: Any, position: Callable[[int], str], index: i
 
 def _clean_event_decoder(fields: Fields) -> Callable[[bytes], Any] | None:
     """A decoder that takes only events with nothing odd, or None if these fields allow none."""
-    names = [*fields, *FIXED_FIELDS]
-    if len(set(names)) < len(names) or not all(
-        name.replace("-", "_").isidentifier() for name in names
-    ):
+    # A field that is switched off gets a name that no record has.
+    names = {role: name or f"\x7fno {role}" for role, name in fields._asdict().items()}
+    if len({*names.values(), *FIXED_FIELDS}) < len(names) + len(FIXED_FIELDS):
+        return None
+    if any(re.search(r'[."\\\0-\x1f]|[^\0-\x7f]', name) for name in names.values()):
         return None
     epoch = Annotated[float, msgspec.Meta(ge=0, lt=LEAST_MILLISECONDS * 1e3)]
     clean_event = msgspec.defstruct(
@@ -230,7 +252,7 @@ def _clean_event_decoder(fields: Fields) -> Callable[[bytes], Any] | None:
             ("more", bool, False),
             ("seq", Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None, None),
         ],
-        rename=fields._asdict(),
+        rename=names,
         gc=False,
     )
     return msgspec.json.Decoder(clean_event).decode

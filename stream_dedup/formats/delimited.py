@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from stream_dedup.errors import RecordError
@@ -92,9 +93,9 @@ def read_delimited(
             missing_field(fields.text, "--text-field", widest.names if widest else [])
         )
 
+    table = _Table(source.name, header, encoding, fields, skipped)
     source.header = b"".join(top[: header.line + 1])
     source.columns = (header.delimiter, [plain_name(name) for name in header.names])
-    table = _Table(source.name, header, encoding, fields, skipped)
     try:
         for run in itertools.chain([Lines(header.line + 2, top[header.line + 1 :])], runs):
             if run.too_long:
@@ -139,7 +140,9 @@ class _Table:
     def read(self, lines: list[bytes], last: bool = False) -> Records:
         """The rows that these lines finish. After the `last` lines no quote can close."""
         self._encoding.learn(lines)
-        still_open = self.waiting and not any(b'"' in line.replace(b'""', b"") for line in lines)
+        still_open = bool(self.waiting) and not any(
+            b'"' in line.replace(b'""', b"") for line in lines
+        )
         self.waiting += lines
         self._waiting_bytes += sum(map(len, lines))
         hopeless = self._waiting_bytes > MAX_RECORD_BYTES
@@ -224,8 +227,8 @@ class _Table:
             cells = [self._header.delimiter.join(cells)]
         if len(cells) < self._least_cells or any(map(str.strip, cells[width:])):
             return RecordError(
-                f"the row has {len(cells)} cells and the header {width}: a cell that holds "
-                f"{self._header.delimiter!r} or a line break needs quotes"
+                f"the row does not fit the header (cells: {len(cells)}, columns: {width}): "
+                f"a cell that holds {self._header.delimiter!r} or a line break needs quotes"
             )
         event: dict[str, Any] = dict(zip(self._keys, cells, strict=False))
         try:
@@ -240,7 +243,8 @@ class _Table:
     def _typed(self, field: str, cell: str) -> Any:
         """A cell as the type that JSON would give it. What does not fit stays text."""
         if field == "tokens" and cell.lstrip().startswith("["):
-            return parse_json(cell.encode())
+            with suppress(RecordError):
+                return parse_json(cell.encode())
         if field in self._content:
             return cell
         if not (cell := cell.strip()):
@@ -249,6 +253,8 @@ class _Table:
             raise RecordError(
                 f"the id {cell} was rounded by a spreadsheet: save its column as text"
             )
+        if field == self._fields.id and cell.endswith(".0") and cell[:-2].isdecimal():
+            return cell[:-2]  # pandas writes whole numbers so when a column has gaps
         if field == "op":
             return cell.lower()
         if field == "more":

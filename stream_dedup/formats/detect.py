@@ -72,7 +72,7 @@ def shows_format(head: bytes) -> bool:
 def text_format(name: str, head: bytes, fields: Fields, *, is_stream: bool, in_folder: bool) -> str:
     """The format of a file of text. A pipe is JSON Lines unless it shows otherwise."""
     named = named_format(name)
-    head = head[:_SNIFFED_BYTES].lstrip()
+    head = head[:_SNIFFED_BYTES].lstrip().replace(b"\r", b"\n")
     if named in ("csv", "tsv", "html"):
         return named
     if named in ("json", "jsonl") or _OBJECT.match(head) or _ARRAY.match(head):
@@ -87,7 +87,7 @@ def text_format(name: str, head: bytes, fields: Fields, *, is_stream: bool, in_f
             return "csv"
     if is_stream or (not named and not in_folder and _OBJECT_LINE.search(head)):
         return "jsonl"
-    if b"\0" in head[:8_192]:
+    if head.count(b"\0") > (1 + len(head) // 100 if named else 0):
         raise ForeignFile("this is not text; if it is, set --format or --encoding")
     return "text"
 

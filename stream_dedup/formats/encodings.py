@@ -31,6 +31,8 @@ _SAMPLE_BYTES = 1 << 16
 # With fewer accented letters than this, statistics cannot tell Latin code pages apart.
 _FEW_LETTERS = 64
 _NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[A-Za-z][ƒˆ˜‰‹›‚„†‡¡-¬¯-³µ¶¸-¿][A-Za-zÀ-ÿ]|[a-z][ŠŽŒŸÀ-Þ]")
+_KOREAN = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*")
+_CHINESE = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*")
 
 
 def marked_encoding(head: bytes) -> tuple[str, bytes]:
@@ -139,8 +141,23 @@ def _guess_code_page(records: list[bytes]) -> str | None:
     with suppress(UnicodeDecodeError):
         if len(high) < _FEW_LETTERS and not _NOT_WESTERN.search(sample.decode("cp1252")):
             return "cp1252"
+    name = "cp1252"
     with suppress(LookupError):
-        name = codecs.lookup(detect_encoding(sample, html5_compatible=False) or "cp1252").name
-        if not name.startswith(("utf", "ascii")):
-            return _SUPERSETS.get(name, name)
-    return "cp1252"
+        name = codecs.lookup(detect_encoding(sample, html5_compatible=False) or name).name
+    name = "cp1252" if name.startswith(("utf", "ascii")) else _SUPERSETS.get(name, name)
+    # A few Korean or Chinese words are too little for statistics, but make no other script's words.
+    words = re.findall("[^\0-\x7f]{4,}", sample.decode(name, "replace"))
+    if (
+        len(high) < 4 * _FEW_LETTERS
+        and len("".join(words)) > len(high) / 2
+        and sum(map(_could_be_word, words)) * 2 <= len(words)
+    ):
+        if _KOREAN.fullmatch(sample) and re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", sample):
+            return "cp949"
+        if _CHINESE.fullmatch(sample):
+            return "gb18030"
+    return name
+
+
+def _could_be_word(word: str) -> bool:
+    return word.isalpha() and (word[1:] == word[1:].lower() or word == word.upper())

@@ -1,6 +1,7 @@
 """An event's fields, from whatever format, checked and made into a Document."""
 
 import re
+import reprlib
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -133,17 +134,17 @@ def key_id(key: bytes) -> str:
 def _set_operation(document: Document, event: Event) -> None:
     if (op := event.get("op")) is not None:
         if op not in ("put", "append", "delete"):
-            raise RecordError(f"'op' must be put, append or delete, not {op!r:.40}")
+            raise RecordError(f"'op' must be put, append or delete, not {reprlib.repr(op)}")
         document.op = op
     if (more := event.get("more")) is not None:
         if not isinstance(more, bool):
-            raise RecordError(f"'more' must be true or false, not {more!r:.40}")
+            raise RecordError(f"'more' must be true or false, not {reprlib.repr(more)}")
         document.more = more
     if (seq := event.get("seq")) is not None:
         if isinstance(seq, float) and seq.is_integer():
             seq = int(seq)
         if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
-            raise RecordError(f"'seq' must be a whole number from 0 up, not {seq!r:.40}")
+            raise RecordError(f"'seq' must be a whole number from 0 up, not {reprlib.repr(seq)}")
         document.seq = seq
 
 

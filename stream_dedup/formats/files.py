@@ -44,6 +44,9 @@ if TYPE_CHECKING:
 Paths = Iterable[str | os.PathLike[str]]
 Message = tuple[bytes, bytes, str]
 
+# So many bad records before one good one mean a wrong option, or a bomb.
+_HOPELESS_REJECTS = 100_000
+
 logger = logging.getLogger("stream_dedup")
 
 
@@ -107,8 +110,13 @@ class FileReader:
                 opened = closing.enter_context(
                     open(0 if is_stdin else file.path, "rb", closefd=not is_stdin)
                 )
+                accepted = rejected = 0
                 for records in self._records(file, opened, source, whole_rows):
-                    yield decode_records(source, records, self.decoder)
+                    yield (batch := decode_records(source, records, self.decoder))
+                    accepted += len(batch.documents)
+                    rejected += len(batch.rejects)
+                    if rejected >= _HOPELESS_REJECTS and not accepted:
+                        raise BrokenFile(f"the first {rejected:,} records are all bad; giving up")
         except BrokenFile as error:
             location = f"{file.name}:{error.line}" if error.line else file.name
             yield Batch(source, rejects=[Reject(location, str(error), error.raw)])
@@ -206,7 +214,7 @@ class FileReader:
         with ExitStack() as closing:
             if seekable is None:  # the index is at the end of the file
                 seekable = closing.enter_context(tempfile.TemporaryFile())
-                seekable.writelines(blocks)
+                seekable.writelines(streams.without_endless_filler(blocks))
             size, counted = seekable.seek(0, os.SEEK_END), self.bytes_read
             for share, records in read_parquet(source, seekable, self.decoder.fields, whole_rows):
                 self.bytes_read = counted + int(share * max(0, size - streams.BLOCK_BYTES))
@@ -216,7 +224,7 @@ class FileReader:
         from stream_dedup.formats.warc import EarlierPages, read_warc
 
         self._earlier_pages = self._earlier_pages or EarlierPages()
-        stream = io.BufferedReader(streams.BlockFile(streams.without_endless_blanks(blocks)))
+        stream = io.BufferedReader(streams.BlockFile(streams.without_endless_filler(blocks)))
         for location, event in read_warc(stream, self.skipped, self._earlier_pages):
             unit, _, number = location.rpartition(" ")
             yield Records([event], numbers=[int(number)], unit=unit)

@@ -39,7 +39,7 @@ def list_files(
 ) -> list[InputFile]:
     """Paths in the order given, and a folder's files by name, but for the `ignored`."""
     files: list[InputFile] = []
-    for path in map(os.fspath, paths):
+    for path in [os.fspath(path) for path in paths]:
         status = os.fstat(0) if path == STDIN else os.stat(path)
         if path != STDIN and stat.S_ISDIR(status.st_mode):
             files += _walk(path, skipped, ignored)

@@ -48,7 +48,8 @@ class Lines(NamedTuple):
 def read_blocks(descriptor: int, count: Callable[[int], None]) -> Blocks:
     """Full blocks from a file or a busy pipe, and whatever there is when a pipe pauses."""
     while True:
-        parts, size, ended = [], 0, False
+        parts: list[bytes] = []
+        size, ended = 0, False
         while size < BLOCK_BYTES and not ended and (not parts or _readable(descriptor, 0)):
             try:
                 parts.append(os.read(descriptor, BLOCK_BYTES - size))
@@ -168,12 +169,26 @@ def _decompress(blocks: Blocks, name: str) -> Blocks:
 
 
 def without_endless_blanks(blocks: Blocks) -> Blocks:
-    """Refuse a stream of white space, which no limit on a record would ever end."""
-    blank = 0
+    """Refuse a stream of white space, before time goes into cutting it into lines."""
+    held: list[bytes] = []
+    size = 0
     for block in blocks:
-        blank = blank + len(block) if block.isspace() else 0
-        if blank > MAX_RECORD_BYTES:
+        held.append(block)
+        size += len(block)
+        if len(block) < EXCERPT_BYTES or not block.isspace():
+            yield from held
+            held, size = [], 0
+        elif size > MAX_RECORD_BYTES:
             raise BrokenFile(f"nothing but white space for {MAX_RECORD_BYTES >> 20} MiB; giving up")
+    yield from held
+
+
+def without_endless_filler(blocks: Blocks) -> Blocks:
+    """Refuse a binary format's endless run of one byte. Its records may be of any size."""
+    size = 0
+    for block in blocks:
+        size = size + len(block) if block == block[:1] * len(block) else 0
+        check_not_endless(size)
         yield block
 
 

@@ -1,8 +1,12 @@
 """Event times as people write them, to epoch seconds. A time with no zone is UTC."""
 
 import re
+import reprlib
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
+
+import msgspec
 
 from stream_dedup.errors import RecordError
 
@@ -11,6 +15,8 @@ LEAST_MILLISECONDS = 1e11
 EARLIEST = datetime(1, 1, 2, tzinfo=UTC).timestamp()
 LATEST = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC).timestamp()
 
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = 60
 _NO_TIME = frozenset(["", "null", "none", "nan", "nat", "na", "n/a", "#n/a", "\\n", "-"])
 _MONTHS = "january february march april may june july august september october november december"
 # RFC 2822's zones, and Europe's, whose names mean one thing.
@@ -45,11 +51,11 @@ def parse_timestamp(value: object, date_order: str | None = None) -> float | Non
         raise
     except (ValueError, ArithmeticError):
         raise RecordError(
-            f"cannot read the time {value!r:.60}: use ISO 8601, RFC 2822 or epoch seconds or "
-            "milliseconds, or ignore the field with --time-field ''"
+            f"cannot read the time {_SHORT.repr(value)}: use ISO 8601, RFC 2822 or epoch "
+            "seconds or milliseconds, or ignore the field with --time-field ''"
         ) from None
     if seconds is not None and not EARLIEST <= seconds <= LATEST:
-        raise RecordError(f"the time {value!r:.60} is outside the years 1 to 9999")
+        raise RecordError(f"the time {_SHORT.repr(value)} is outside the years 1 to 9999")
     return seconds
 
 
@@ -79,6 +85,8 @@ def _from_datetime(moment: datetime) -> float:
 
 
 def _from_text(text: str, date_order: str | None) -> float | None:
+    with suppress(ValueError):  # first, to round nanoseconds as the decoder's fast path does
+        return _from_datetime(msgspec.convert(text, datetime))
     if _COMPACT.fullmatch(text):
         return _from_datetime(datetime.fromisoformat(f"{text[:8]}T{text[8:] or '00'}"))
     if _NUMBER.fullmatch(text):

@@ -35,7 +35,7 @@ def open_output(path: str) -> BinaryIO:
 
 
 class UniqueWriter:
-    """Writes in the format of the first input. JSON Lines can take records of any other."""
+    """Writes in the format of the first input. JSON can take records of any other."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -68,7 +68,9 @@ class UniqueWriter:
         if self._first is None:
             self._start(source, written_as)
         elif (
-            batch.documents and self._format != "jsonl" and not self._continues(source, written_as)
+            batch.documents
+            and self._format not in ("jsonl", "json")
+            and not self._continues(source)
         ):
             raise StreamDedupError(
                 f"--unique writes one file, but {source.name} has another format, encoding or "
@@ -87,17 +89,15 @@ class UniqueWriter:
             if self._row_group_bytes >= _PARQUET_GROUP_BYTES:
                 self._write_row_group()
             return
-        if self._format == "jsonl" and source.format != "jsonl":
-            self._put_lines(b"".join(_one_line(batch.event(n)) for n in kept))
-        elif self._format == "json":
-            items = b",\n".join(records.raws[batch.indices[n]] for n in kept)
-            self._put((b",\n" if self._array_items else b"\n") + items)
-            self._array_items += len(kept)
+        if _WRITTEN_AS.get(source.format) == "jsonl" or not self._continues(source):
+            raws = [_one_line(batch.event(n)) for n in kept]
         else:
-            raws = records.raws
-            if records.is_json and source.encoding != self._first.encoding:
-                raws = records.values
-            self._put_lines(b"".join([raws[batch.indices[n]] for n in kept]))
+            raws = [records.raws[batch.indices[n]] for n in kept]
+        if self._format == "json":
+            self._put((b",\n" if self._array_items else b"\n") + b",\n".join(raws))
+            self._array_items += len(raws)
+        else:
+            self._put_lines(b"".join(raws))
         self._file.flush()
 
     def _start(self, source: Source, written_as: str) -> None:
@@ -115,10 +115,14 @@ class UniqueWriter:
         elif source.header:
             self._put_lines(source.header)
 
-    def _continues(self, source: Source, written_as: str) -> bool:
+    def _continues(self, source: Source) -> bool:
         assert self._first
         ours = (self._format, self._first.encoding, self._first.columns)
-        return ours == (written_as, source.encoding, source.columns)
+        return ours == (
+            _WRITTEN_AS.get(source.format, source.format),
+            source.encoding,
+            source.columns,
+        )
 
     def _put_lines(self, lines: bytes) -> None:
         assert self._first

@@ -1,0 +1,48 @@
+"""Reads files in-process, as `scan` does."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from stream_dedup.formats.decoder import Decoder
+from stream_dedup.formats.events import STANDARD
+from stream_dedup.formats.files import FileReader
+
+
+class Read(NamedTuple):
+    documents: list
+    locations: list
+    rejects: list
+    skipped: dict
+
+    @property
+    def pairs(self):
+        return [(document.id, document.text) for document in self.documents]
+
+    @property
+    def texts(self):
+        return [document.text for document in self.documents]
+
+
+def read(*paths, fields=STANDARD, file_format="auto", encoding=None, events_before=0, **options):
+    reader = FileReader(Decoder(fields, **options), file_format, encoding)
+    batches = list(reader.read(paths, events_before=events_before))
+    return Read(
+        [document for batch in batches for document in batch.documents],
+        [batch.location(n) for batch in batches for n in range(len(batch.documents))],
+        [reject for batch in batches for reject in batch.rejects],
+        dict(reader.skipped),
+    )
+
+
+def save(name, content):
+    """Into the working folder, which the `in_tmp_path` fixture makes a fresh one."""
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,0 +1,169 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_dedup.errors import RecordError
+from stream_dedup.formats.decoder import Decoder
+from stream_dedup.formats.events import Fields, to_document
+from stream_dedup.records import Document
+
+
+def decode(value, key=None, decoder=None):
+    value = json.dumps(value) if isinstance(value, dict) else value
+    value = value.encode() if isinstance(value, str) else value
+    return (decoder or Decoder()).decode(value, key=key, received=None, position="t:0:7")
+
+
+def test_the_id_falls_back_to_the_key_then_the_url_then_the_position():
+    page = {"text": "a", "url": "HTTPS://One.example:443/p#top"}
+    assert decode({**page, "id": "own"}, b"key").id == "own"
+    assert decode(page, b"key").id == "key"
+    assert decode(page).id == "https://one.example/p"
+    assert decode({"text": "a", "id": None, "url": ""}).id == "t:0:7"
+
+
+@pytest.mark.parametrize("written", ["17", '"17"', "17.0", "1.7e1"])
+def test_a_number_and_its_digits_are_one_id(written):
+    assert decode(f'{{"id": {written}, "text": "a"}}').id == "17"
+
+
+def test_a_tombstone_deletes_its_key():
+    assert decode(None, b"a17") == Document("a17", op="delete")
+    assert decode(None, b"\xff\x01").id == "0xff01"
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (
+            '{"id": 123456789012345678901234567890, "text": "a"}',
+            Document("123456789012345678901234567890", "a"),
+        ),
+        ('{"id": 0, "text": ""}', Document("0", "")),
+        ('{"id": "a", "text": "cut \\ud83d"}', Document("a", "cut \ufffd")),
+        ('{"id": "a", "text": "b", "score": NaN, "big": 1e999, "url": NaN}', Document("a", "b")),
+        ('{"id": "a", "text": "", "n": ' + "9" * 5000 + "}", Document("a", "")),
+        ('\ufeff{"id": "a", "text": "b"}', Document("a", "b")),
+        ('{"id": "a", "text": "b", "tokens": 1, "html": null, "op": null}', Document("a", "b")),
+        ('{"id": "a", "tokens": [1, "1", "x"]}', Document("a", tokens=["1", "1", "x"])),
+        ('{"id": "a", "html": "<p>Hello</p>"}', Document("a", "Hello")),
+        ('{"id": "a", "op": "append", "seq": 3}', Document("a", "", op="append", seq=3)),
+        ('{"id": "a", "op": "delete", "text": "b"}', Document("a", op="delete")),
+    ],
+    ids=range(11),
+)
+def test_odd_records_with_one_meaning(value, expected):
+    assert decode(value) == expected
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        (b"", "not valid JSON"),
+        (b'{"text": "a', "not valid JSON: unterminated string"),
+        (b'{"text": "\xff"}', "not valid UTF-8 at byte 11"),
+        (b"[1]", "is a list, not an object"),
+        (b'{"text": null}', "'text' is null"),
+        (b'{"text": 5}', "'text' is a number"),
+        (b'{"title": "a", "post": {"body": "b"}}', r"'title', 'post.body'\).*--text-field"),
+        (b'{"id": "a", "op": "append", "txt": "b"}', "no 'text' field"),
+        (b'{"id": true, "text": "a"}', "'id' is true or false"),
+        (b'{"id": 1e22, "text": "a"}', "lost digits"),
+        (b'{"id": "\\ud800", "text": "a"}', "surrogate"),
+        (b'{"op": "upsert", "text": "a"}', "'op' must be"),
+        (b'{"op": "delete"}', "needs an id"),
+        (b'{"op": "append", "text": "a"}', "needs an id"),
+        (b'{"id": "a", "text": "a", "more": "false"}', "'more' must be"),
+        (b'{"id": "a", "text": "a", "seq": -1}', "'seq' must be"),
+        (b'{"id": "a", "text": "a", "seq": 99999999999999999999}', "'seq' must be"),
+        (b'{"id": "a", "html": "<p", "more": true}', "must come whole"),
+        (b'{"tokens": "a b"}', "not a list"),
+        (b'{"tokens": [["a"]]}', "'tokens' is a list"),
+        (b'{"text": "a", "x": ' + b"[" * 100_000 + b"]" * 100_000 + b"}", "nested too deeply"),
+        (b"\0\0\0\0\1\2a", "--schema-registry"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_records_name_the_cause(value, reason):
+    with pytest.raises(RecordError, match=reason):
+        decode(value)
+
+
+def test_fields_follow_dotted_paths():
+    decoder = Decoder(Fields("meta.id", "parts.0.body", "a.url", "@t"))
+    event = {"meta": {"id": 4}, "parts": [{"body": "b"}], "a.url": "u", "@t": 5, "text": "no"}
+    assert decode(event, decoder=decoder) == Document("4", "b", "u", 5.0)
+
+
+def test_a_mistyped_field_is_not_passed_over_in_silence(caplog):
+    with pytest.raises(RecordError, match="no 'bdy' field"):
+        decode({"text": "a", "html": "b"}, decoder=Decoder(Fields(text="bdy")))
+    decode({"text": "a", "key": 1}, decoder=Decoder(Fields(id="kye")))
+    assert "no 'kye' field: check --id-field" in caplog.text
+
+
+def test_plain_text_and_html_values():
+    assert decode('{"a"', b"k", Decoder(value_format="text")) == Document("k", '{"a"')
+    page = "<meta charset=cp1251><p>Привет</p>".encode("cp1251")
+    assert decode(page, b"k", Decoder(value_format="html")) == Document("k", "Привет")
+
+
+def test_a_batch_keeps_keys_and_times_with_their_values():
+    batch = Decoder().decode_batch(
+        [b'{"text": "a"}', b"?", None, b'{"text": "b"}'],
+        keys=[b"x", b"y", b"z", None],
+        received=[1.0, 2.0, 3.0, 4.0],
+        position=lambda index: f"at {index}",
+    )
+    assert [(d.id, d.received) for d in batch.documents] == [("x", 1), ("z", 3), ("at 3", 4)]
+    assert (list(batch.indices), list(batch.rejected)) == ([0, 2, 3], [1])
+
+
+TIMES = st.one_of(
+    st.integers(-10, 10**19),
+    st.floats(0, 2e14),
+    st.datetimes().map(lambda moment: moment.isoformat()),
+    st.from_regex(
+        r"(0001|2026|9999)-(01|12)-(01|31)[Tt ]23:59:(59|60)(\.[0-9]{1,9})?([Zz]|[+-]0[0-9]:?30)?",
+        fullmatch=True,
+    ),
+)
+ODD = (
+    st.none()
+    | st.booleans()
+    | st.floats()
+    | st.text(max_size=2)
+    | st.lists(st.integers(), max_size=2)
+)
+CLEAN = st.fixed_dictionaries(
+    {"text": st.text(max_size=5)},
+    optional={
+        "id": st.text(max_size=3) | st.integers(),
+        "url": st.sampled_from(["", "http://A.example/#x"]),
+        "timestamp": TIMES,
+        "op": st.sampled_from(["put", "append", "delete"]),
+        "more": st.booleans(),
+        "seq": st.integers(-1, 2**64),
+    },
+)
+NAMES = st.sampled_from(["id", "text", "url", "timestamp", "op", "more", "seq", "html", "tokens"])
+
+
+@settings(max_examples=400)
+@given(CLEAN, st.dictionaries(NAMES, ODD, max_size=1), st.sampled_from([None, b"k"]), st.booleans())
+def test_the_fast_path_agrees_with_the_careful_one(event, odd, key, use_time):
+    decoder = Decoder(Fields(time="timestamp" if use_time else ""), extractor=None)
+
+    def carefully():
+        document = to_document(json.loads(json.dumps(event | odd)), decoder.fields, None)
+        return decoder.finish(document, key, lambda _: "t:0:7", 0)
+
+    def outcome(way):
+        try:
+            return way()
+        except RecordError as error:
+            return str(error)
+
+    assert outcome(lambda: decode(event | odd, key, decoder)) == outcome(carefully)

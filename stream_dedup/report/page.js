@@ -47,6 +47,7 @@ function show(list) {
   list.more.hidden = found <= list.limit;
 }
 
+document.body.classList.add("ready");
 if (lists.length) {
   const percents = lists.flatMap((list) =>
     list.entries.flatMap((entry) => entry.rows.map((row) => row.percent || 100)),

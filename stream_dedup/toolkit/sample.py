@@ -13,6 +13,7 @@ from stream_dedup.records import Document, DuplicateAlert
 from stream_dedup.settings import Settings
 from stream_dedup.toolkit.comparison import compare_sets, compare_texts, count_shingles
 from stream_dedup.toolkit.plan import Findings, Outcome, Pair, with_recall
+from stream_dedup.toolkit.units import cut_units
 
 THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 PAIRS_EACH_SIDE = 3
@@ -101,8 +102,12 @@ def _pair(ours: Document, theirs: Document, settings: Settings) -> Pair:
 
 
 def _first_difference(*texts: str) -> Iterator[str]:
+    """Around the first token that differs, since case and punctuation count for nothing."""
+    vocabulary: dict[str, int] = {}
     flat = [" ".join(text.split()) for text in texts]
-    at = sum(1 for _ in takewhile(bool, map(eq, *flat)))
-    start, end = max(0, at - _BEFORE), at + _AFTER
-    for text in flat:
+    units = [cut_units(text, False, vocabulary) for text in flat]
+    same = sum(takewhile(bool, map(eq, *(each.numbers.tolist() for each in units))))
+    for text, each in zip(flat, units, strict=True):
+        at = int(each.ends[same - 1]) if same else 0
+        start, end = max(0, at - _BEFORE), at + _AFTER
         yield "..." * (start > 0) + text[start:end] + "..." * (end < len(text))

@@ -28,7 +28,7 @@ def sample(tmp_path):
     """Pairs of 104 words whose last `n` differ, which gives a similarity of (100-n)/(100+n)."""
     events = []
     for n in range(40):
-        edited = f"{prose(n, 104 - n)} {prose(-n - 100, n)}"
+        edited = f"{prose(n, 104 - n).upper()} {prose(-n - 100, n)}"
         events += [{"id": f"a{n}", "text": prose(n, 104)}, {"id": f"b{n}", "text": edited}]
     return write(tmp_path / "sample.jsonl", events)
 

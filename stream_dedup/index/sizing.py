@@ -3,7 +3,7 @@
 from stream_dedup.settings import EXACT_LIMIT, Settings, parse_shingle
 
 # Small tables are kept sparse, for speed. Large ones grow in short steps, for memory.
-_LARGE_WIDTH = 1 << 19
+_TINY_WIDTH, _LARGE_WIDTH = 1 << 16, 1 << 19
 _HEADERS_AND_SLOT = 64 + 64 + 25
 _ID_AND_TAIL = 16 + 16
 
@@ -14,7 +14,9 @@ def table_limit(width: int) -> int:
 
 
 def next_table_width(width: int) -> int:
-    return width * 2 if width < _LARGE_WIDTH else width * 4 // 3
+    if width < _LARGE_WIDTH:
+        return width * (4 if width < _TINY_WIDTH else 2)
+    return width * 4 // 3
 
 
 def bytes_per_document(settings: Settings, shingles: int = 130) -> int:

@@ -10,6 +10,7 @@ from stream_dedup.settings import (
     parse_shingle,
 )
 from stream_dedup.sketch.compiled import Array
+from stream_dedup.sketch.growable import Growable
 from stream_dedup.sketch.hashing import PRIME_2, fixed_random
 from stream_dedup.sketch.simd import PADDING
 from stream_dedup.sketch.unicode import TABLES_PATH
@@ -72,7 +73,7 @@ def new_workspace(settings: Settings) -> Array:
     """An array of one WORKSPACE. Pages that a setting never touches take no memory."""
     unit, size = parse_shingle(settings.shingle)
     exact = settings.verify == "exact"
-    workspace = np.zeros(1, WORKSPACE)
+    workspace = Growable(WORKSPACE, 1).array
     values = {
         "slots": settings.signature_length,
         "shingle_size": size,

@@ -1,6 +1,7 @@
 """`stream-dedup compare`."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -61,10 +62,28 @@ def command(a: str, b: str, as_json: bool, reader: "FileReader", **chosen: Any) 
 
 
 def _read_document(reader: "FileReader", path: str) -> "Document":
+    import tempfile
+
+    from stream_dedup.formats.streams import read_blocks, read_whole
+
+    if path != "-" and os.path.isdir(path):
+        raise SettingsError(f"{path} is a folder: compare takes two files, and scan takes folders")
+    if path != "-" and os.path.isfile(path):
+        return _read_file(reader, path)
+    # The reader expects records from a pipe, but here one is far more often a plain text.
+    with tempfile.TemporaryDirectory() as folder, click.open_file(path, "rb") as pipe:
+        saved = Path(folder, "pipe")
+        saved.write_bytes(read_whole(read_blocks(pipe.fileno(), lambda _: None)))
+        try:
+            return _read_file(reader, str(saved))
+        except StreamDedupError as error:
+            name = "stdin" if path == "-" else path
+            raise StreamDedupError(str(error).replace(str(saved), name)) from error
+
+
+def _read_file(reader: "FileReader", path: str) -> "Document":
     from stream_dedup.records import Document
 
-    if os.path.isdir(path):
-        raise SettingsError(f"{path} is a folder: compare takes two files, and scan takes folders")
     documents: list[Document] = []
     for batch in reader.read([path]):
         if batch.rejects:

@@ -33,7 +33,7 @@ class _Share(click.ParamType[float]):
             share = float(value[:-1]) / 100 if str(value).endswith("%") else float(value)
         except ValueError:
             share = math.nan
-        if not 1e-9 <= share < 1:
+        if not 1e-9 <= share <= 1 - 1e-12:
             self.fail(f"{value!r} is not between 0 and 1: write it as 0.05 or 5%", param, ctx)
         return round(share, 15)
 

@@ -26,7 +26,7 @@ _BEFORE, _AFTER = 30, 60
 
 def study(documents: list[Document], settings: Settings, recall: float) -> Findings:
     """Counts are those that `scan` gives with the options that `tune` would print."""
-    below = round(settings.threshold - min(0.1, settings.threshold / 2), 6)
+    below = max(round(settings.threshold - 0.1, 6), settings.threshold / 2)
     times_written = Counter(document.id for document in documents)
     # Only a document that never changed is still the one that its alert spoke of.
     steady = {str(each.id): each for each in documents if times_written[each.id] == 1}

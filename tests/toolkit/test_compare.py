@@ -33,6 +33,13 @@ def test_files_are_read_as_scan_reads_them(tmp_path, name, content):
     assert result["a"]["passages"] == [{"start": 11, "end": 11 + len(SHARED), "text": SHARED}]
 
 
+def test_a_pipe_is_read_as_a_file_is(tmp_path):
+    ran = compare(tmp_path, {"a.txt": ESSAY}, "-", "--json", stdin=SHARED.encode())
+    assert json.loads(ran.stdout)["jaccard"] == 5 / 11
+    ran = compare(tmp_path, {"a.txt": ESSAY}, "-", stdin=b'{"text": "a"}\n{"text": "b"}\n')
+    assert ran.stderr.startswith(b"Error: stdin holds more than one record")
+
+
 def test_a_pipe_gets_brackets_and_no_control_character(tmp_path):
     shown = compare(tmp_path, {"a.txt": f"\x1b[2J{ESSAY}\x07", "b.txt": SHARED}).stdout.decode()
     assert f"\\x1b[2JOn dit que [[{SHARED}]], même en été.\\x07" in shown

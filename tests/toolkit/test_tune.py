@@ -78,6 +78,7 @@ def test_the_curve_is_drawn(encoding, block):
     [
         (["--recall", "99"], "write it as 0.05 or 5%"),
         (["--confidence", "1"], "between 0 and 1"),
+        (["--recall", "0.9999999999999999"], "between 0 and 1"),
         (["--error", "nan"], "between 0 and 1"),
         (["--error", "0.001"], "needs 960,400 hashes"),
         (["--threshold", "80"], "threshold must be"),

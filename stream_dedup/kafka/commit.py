@@ -11,7 +11,8 @@ from stream_dedup.kafka.writer import OffsetWriter
 def commit(
     writer: OffsetWriter,
     appender: StateAppender,
-    records: list[Outgoing],
+    outputs: list[Outgoing],
+    state: list[Outgoing],
     positions: dict[int, int],
     generation: ConsumerGroupMetadata,
 ) -> Offsets:
@@ -21,11 +22,12 @@ def commit(
     detector, and recover.
     """
     writer.begin()
-    writer.send(records)
+    writer.send(outputs)
+    writer.send(state, compress=False)
     if not writer.atomic:
         # A manifest must not be found by a recovery before all that it vouches for is stored.
         writer.flush()
-    writer.send([appender.seal(positions)])
+    writer.send([appender.seal(positions)], compress=False)
     # This checks every record, since the client would commit despite one that timed out.
     marker = appender.landed(writer.flush())
     topic = appender.manifest.input_topic

@@ -6,7 +6,6 @@ is not UTF-8, at an empty control batch, and at a batch that unpacks to more tha
 
 import gzip
 import io
-import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -37,6 +36,19 @@ def read_batches_whole(consumer: Any) -> None:
     consumer._fetcher.PartitionRecords = _PartitionMessages
 
 
+def fetch(consumer: Any, timeout_ms: int) -> dict[int, tuple[list[Message], int]]:
+    """For each partition of a consumer with one topic: its new messages, and where they end."""
+    fetched = consumer.poll(timeout_ms=timeout_ms)
+    if fetched:
+        # A poll that had to wait does not ask ahead, so the next would have to wait too.
+        consumer._fetcher.send_fetches()
+    # position() would wait out an outage.
+    return {
+        place.partition: (fetched.get(place, []), state.position.offset)
+        for place, state in consumer._subscription.assignment.items()
+    }
+
+
 class _PartitionMessages(Fetcher.PartitionRecords):
     def _unpack_records(self, tp: Any, records: Any, *_: Any) -> Iterator[Message]:
         unpacked = 0
@@ -55,7 +67,6 @@ class _PartitionMessages(Fetcher.PartitionRecords):
             if self._holds_committed_records(batch):
                 messages, size = _unpack(batch, tp.partition)
                 unpacked += size
-                self.bytes_read += size
                 yield from messages
             self.next_fetch_offset = batch.next_offset
         self.drain()
@@ -148,7 +159,7 @@ def parse_records(
             at += 1
         messages.append(message)
     if at != len(data):
-        raise struct.error("its records do not fill it")
+        raise ValueError("its records do not fill it")
     return messages
 
 

@@ -6,6 +6,7 @@ moves no position, and a standby can come and go without costing the owner its i
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from kafka import (
@@ -13,6 +14,7 @@ from kafka import (
     ConsumerRebalanceListener,
     OffsetAndMetadata,
     TopicPartition,
+    errors,
 )
 from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
 from kafka.protocol.consumer.metadata import (
@@ -81,6 +83,9 @@ class Membership(ConsumerRebalanceListener):
             heartbeat_interval_ms=min(1_000, session_ms // 5),
         )
         self._consumer.subscribe([topic], listener=self)
+        # Joining before the partitions are known costs a second rebalance, and no more.
+        with suppress(errors.KafkaError):
+            self._consumer.beginning_offsets([TopicPartition(topic, 0)], timeout_ms=2_000)
 
     def close(self) -> None:
         """Leave the group, so that a standby need not wait for the session to time out."""
@@ -126,6 +131,9 @@ class Membership(ConsumerRebalanceListener):
     # These run on the client's I/O thread, where waiting would stop the heartbeats.
     def on_partitions_revoked(self, revoked: Any) -> None:
         self._assigned = False
+        # When new partitions cause the rebalance, the client forgets halfway that it is in one,
+        # and never finishes it if a poll times out just then.
+        self._consumer._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         self._consumer.pause(*assigned)

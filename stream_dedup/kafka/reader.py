@@ -10,6 +10,7 @@ from kafka import TopicPartition, errors
 
 from stream_dedup.kafka.connection import Connection, close_quietly
 from stream_dedup.kafka.failures import failure
+from stream_dedup.kafka.fetching import fetch
 from stream_dedup.kafka.messages import Message
 from stream_dedup.kafka.time_order import take_in_time_order
 from stream_dedup.kafka.topics import Topics
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _FETCH_BYTES = 8 << 20
 _MOST_BYTES = 16 << 20
+# With this many in hand, the next fetch is left to arrive while they are worked on.
+_PLENTY = 2_000
 _WAIT_MS = 100
 # A partition that gives nothing for this long no longer holds up the others.
 _STALL_SECONDS = 10
@@ -74,16 +77,16 @@ class InputReader:
         """Up to `most` messages. With `wait`, gives the first a moment to come."""
         messages: list[Message] = []
         size = 0
-        patience_ms = _WAIT_MS if wait else 0
         while True:
             behind = self._behind()
             taken = take_in_time_order(self._queues, behind, most - len(messages))
             size += self._keep_within(_MOST_BYTES - size, taken)
             messages += taken
-            if len(messages) >= most or size >= _MOST_BYTES:
+            if len(messages) >= min(most, _PLENTY) or size >= _MOST_BYTES:
                 return messages
             # What was fetched ahead is as old as the last commit: look once for newer records.
-            if not self._fetch(_WAIT_MS if behind else 1 if messages else patience_ms):
+            patient = not messages and (wait or behind)
+            if not self._fetch(_WAIT_MS if patient else 1):
                 return messages
             if messages and not behind:
                 most = min(most, len(messages) + sum(map(len, self._queues.values())))
@@ -118,12 +121,9 @@ class InputReader:
         try:
             self._consumer.pause(*(at for p, at in places.items() if self._queues[p]))
             self._consumer.resume(*(at for p, at in places.items() if not self._queues[p]))
-            fetched = self._consumer.poll(timeout_ms=timeout_ms)
-            for partition, place in places.items():
-                # position() would wait out an outage, and costs a trip to the I/O thread.
-                position = self._consumer._subscription.assignment[place].position.offset
+            for partition, (messages, position) in fetch(self._consumer, timeout_ms).items():
                 if position > self._fetched[partition]:
-                    self._queues[partition].extend(fetched.get(place, ()))
+                    self._queues[partition].extend(messages)
                     self._fetched[partition] = position
                     self._awaited_since.pop(partition, None)
                     moved = True

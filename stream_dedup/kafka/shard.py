@@ -117,9 +117,9 @@ class Shard:
         positions = self._reader.offsets
         if positions != self._positions or messages or self._checkpoint.under_way:
             self._positions = positions
-            records = output.records + self._checkpoint.records(changes)
+            state = self._checkpoint.records(changes)
             self._deadline = time.monotonic() + self._writer.timeout + 5
-            self._commit = Call(partial(self._write, records, generation, messages, output))
+            self._commit = Call(partial(self._write, messages, output, state, generation))
         self._pace(len(messages), max(detect_seconds, self._commit_seconds))
         self._measure()
 
@@ -215,13 +215,15 @@ class Shard:
 
     def _write(
         self,
-        records: list[Outgoing],
-        generation: ConsumerGroupMetadata,
         messages: list[Message],
         output: Output,
+        state: list[Outgoing],
+        generation: ConsumerGroupMetadata,
     ) -> Offsets:
         began = time.monotonic()
-        offsets = commit(self._writer, self._appender, records, self._positions, generation)
+        offsets = commit(
+            self._writer, self._appender, output.records, state, self._positions, generation
+        )
         self._commit_seconds = time.monotonic() - began
         metrics = self._metrics
         metrics.commit_seconds.observe(self._commit_seconds)

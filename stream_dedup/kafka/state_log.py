@@ -15,7 +15,7 @@ import logging
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 from kafka import TopicPartition, errors
@@ -23,6 +23,7 @@ from kafka import TopicPartition, errors
 from stream_dedup.errors import StateError
 from stream_dedup.kafka.connection import Connection, close_quietly
 from stream_dedup.kafka.failures import Interrupted, failure
+from stream_dedup.kafka.fetching import fetch
 from stream_dedup.kafka.messages import Message, Outgoing
 from stream_dedup.kafka.topics import Topics
 
@@ -179,7 +180,7 @@ class StateReader:
             self._waiting()
             messages, now_at = self._fetch()
             yield from (message for message in messages if message.offset < end)
-            if now_at and now_at > position:
+            if now_at > position:
                 position, moved_at = now_at, time.monotonic()
             elif time.monotonic() - moved_at > _STALL_SECONDS:
                 raise Interrupted(
@@ -187,10 +188,9 @@ class StateReader:
                     "its broker is away, or a transaction is open on it"
                 )
 
-    def _fetch(self) -> tuple[list[Message], Any]:
+    def _fetch(self) -> tuple[list[Message], int]:
         try:
-            messages = self._consumer.poll(timeout_ms=100).get(self._place, [])
-            return messages, self._consumer.position(self._place, timeout_ms=1_000)
+            return fetch(self._consumer, 100)[self._place.partition]
         except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
             raise self._hole("records were deleted while they were being read") from error
         except Exception as error:

@@ -32,7 +32,11 @@ class Writer:
             self._producer._sender.force_close()
         close_quietly(lambda: self._producer.close(timeout=1))
 
-    def send(self, records: Iterable[Outgoing]) -> None:
+    def send(self, records: Iterable[Outgoing], *, compress: bool = True) -> None:
+        """Trying to compress signatures would cost as much as making them."""
+        # The client has one codec for all topics, but looks it up for each new batch.
+        codec = self._producer.config["compression_attrs"] if compress else 0
+        self._producer._accumulator.config["compression_attrs"] = codec
         send, sent = self._producer.send, self._sent
         for record in records:
             topic = record.topic

@@ -35,13 +35,7 @@ class _Subcommands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUBCOMMANDS:
             return None
-        module = f"stream_dedup.cli.{cmd_name}"
-        try:
-            command: click.Command = importlib.import_module(module).command
-        except ModuleNotFoundError as error:
-            if error.name != module:
-                raise
-            return None
+        command: click.Command = importlib.import_module(f"stream_dedup.cli.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -147,11 +147,8 @@ def _guess_code_page(records: list[bytes]) -> str | None:
     name = "cp1252" if name.startswith(("utf", "ascii")) else _SUPERSETS.get(name, name)
     # A few Korean or Chinese words are too little for statistics, but make no other script's words.
     words = re.findall("[^\0-\x7f]{4,}", sample.decode(name, "replace"))
-    if (
-        len(high) < 4 * _FEW_LETTERS
-        and len("".join(words)) > len(high) / 2
-        and sum(map(_could_be_word, words)) * 2 <= len(words)
-    ):
+    mostly_in_words = len("".join(words)) > len(high) / 2
+    if mostly_in_words and sum(map(_could_be_word, words)) <= len(words) / 2:
         if _KOREAN.fullmatch(sample) and re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", sample):
             return "cp949"
         if _CHINESE.fullmatch(sample):

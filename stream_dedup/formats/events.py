@@ -150,11 +150,12 @@ def _set_operation(document: Document, event: Event) -> None:
 
 def _set_content(document: Document, event: Event, fields: Fields) -> None:
     text, html, tokens = lookup(event, fields.text), None, None
-    if fields.text in ("text", "html", "tokens"):
-        text, html, tokens = (
-            event.get(name) if fields.text in ("text", name) else None
-            for name in ("text", "html", "tokens")
-        )
+    if fields.text == "text":
+        html, tokens = event.get("html"), event.get("tokens")
+    elif fields.text == "html":
+        text, html = None, text
+    elif fields.text == "tokens":
+        text, tokens = None, text
     if text not in (None, ""):
         document.text = _string(text, fields.text)
     elif html not in (None, ""):

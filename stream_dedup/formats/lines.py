@@ -57,7 +57,7 @@ def _filled_lines(source: Source, runs: Iterator[Lines]) -> Iterator[Records]:
             yield Records(rejects=[Reject(f"{source.name}:{first}", TOO_LARGE, lines[0])])
             continue
         numbers: Sequence[int] = range(first, first + len(lines))
-        if lines and (min(map(len, lines)) <= 3 or any(map(bytes.isspace, lines))):
+        if lines and (lines[-1].startswith(b"\x1a") or any(map(bytes.isspace, lines))):
             numbers = [number for number, line in enumerate(lines, first) if line.strip(BLANK)]
             lines = [lines[number - first] for number in numbers]
         if lines:

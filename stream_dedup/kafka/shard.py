@@ -115,7 +115,7 @@ class Shard:
         self._finish_commit()
         generation = self._confirm_ownership("active")
         positions = self._reader.offsets
-        if positions != self._positions or messages or self._checkpoint.under_way:
+        if messages or changes or positions != self._positions or self._checkpoint.under_way:
             self._positions = positions
             state = self._checkpoint.records(changes)
             self._deadline = time.monotonic() + self._writer.timeout + 5
@@ -191,6 +191,7 @@ class Shard:
         if manifest.start:
             self._trim()
         seconds = time.monotonic() - began
+        self._metrics.state_bytes.set(manifest.stored_bytes)
         self._metrics.recoveries.inc()
         self._metrics.recovery_seconds.set(seconds)
         log.info("Recovered %d documents in %.2f s", len(self._detector), seconds)

@@ -16,7 +16,7 @@ from stream_dedup.kafka.state_log import (
 )
 from stream_dedup.kafka.topics import Topics
 from stream_dedup.kafka.writer import Writer
-from tests.kafka.pipeline import LONG, story
+from tests.kafka.pipeline import LONG, story, unbroken_run
 
 
 def move_offsets(pipeline, offset):
@@ -34,6 +34,21 @@ def test_recovery_needs_no_input_and_keeps_half_received_documents(pipeline):
     assert "shingle" in pipeline.refusal("--shingle", "word:3")
     assert "LOST" not in pipeline.run("--threshold", "0.6", "--window", "1h")
     assert pipeline.pairs() == [("d3", "d1"), ("half", "d2")]
+
+
+def test_mirror_evidence_survives_a_restart_and_a_change_of_guarantee(pipeline):
+    events = [
+        story(f"{site}{n}", like=n, url=f"https://{site}.example/{n}")
+        for site in ("one", "two")
+        for n in range(20)
+    ]
+    pipeline.put(events[:22])
+    pipeline.run("--mirrors")
+    pipeline.put(events[22:])
+    pipeline.run("--mirrors", "--guarantee", "at-least-once")
+    expected, _ = unbroken_run(events, mirrors=True)
+    assert any(alert["type"] == "mirror" for alert in expected)
+    assert pipeline.alerts() == expected
 
 
 def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):

@@ -127,7 +127,8 @@ def expire(work: Struct, index: Index, report: Report, position: int) -> None:
 @inlined
 def has_room(index: Index, report: Report, entry: Words) -> bool:
     state = index.state[0]
-    most = min(report.settings[0].most_matches + 1, 2 * state.bands * state.bucket_limit)
+    reachable = 2 * state.bands * max(state.bucket_limit, buckets.WATCHED_LIMIT * state.watching)
+    most = min(report.settings[0].most_matches + 1, reachable)
     return documents.has_room(index) and findings.has_room(report.out, index, entry, most)
 
 

@@ -11,6 +11,9 @@ from stream_dedup.index.arrays import NONE, Index, entry_of
 from stream_dedup.index.entry import KEPT, header
 from stream_dedup.sketch.compiled import Array, Struct, inlined, routine
 
+# How far a lookup walks into a crowded bucket from each end, and how far a watched page's does.
+BUCKET_LIMIT, WATCHED_LIMIT = 64, 1_024
+
 
 @inlined
 def _is_favoured(index: Index, slot: int) -> bool:
@@ -87,12 +90,12 @@ def leave(index: Index, slot: int, keys: Array) -> None:
 
 
 @inlined
-def _walk(index: Index, band: int, start: int, favoured: bool, count: int) -> int:
+def _walk(index: Index, band: int, start: int, favoured: bool, limit: int, count: int) -> int:
     state, slot = index.state[0], start
-    for step in range(state.bucket_limit + 1):
+    for step in range(limit + 1):
         if _is_favoured(index, slot) != favoured:
             break
-        if step == state.bucket_limit:
+        if step == limit:
             state.capped_buckets += 1
             break
         if index.slots[slot].visited != state.visit:
@@ -109,9 +112,13 @@ def _walk(index: Index, band: int, start: int, favoured: bool, count: int) -> in
 
 
 @routine
-def gather(index: Index, favoured_only: bool) -> int:
+def gather(index: Index, watched: bool) -> int:
     """List in `index.candidates`, once each, the documents at the places that `locate` found."""
     state, count = index.state[0], 0
+    others = state.bucket_limit
+    if state.watching:
+        # Only pairs with a watched side count, and a watched page may come after all its copies.
+        others = max(others, WATCHED_LIMIT) if watched else 0
     state.visit += 1
     if state.visit == 0:
         state.visit = 1
@@ -121,8 +128,8 @@ def gather(index: Index, favoured_only: bool) -> int:
         first = table.slot_in(index, state.places[band])
         if first == NONE:
             continue
-        count = _walk(index, band, first, True, count)
-        if not favoured_only:
+        count = _walk(index, band, first, True, state.bucket_limit, count)
+        if others:
             last = first if index.slots[first].links == NONE else _link(index, first, band).previous
-            count = _walk(index, band, last, False, count)
+            count = _walk(index, band, last, False, others, count)
     return count

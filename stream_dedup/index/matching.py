@@ -29,7 +29,7 @@ def find_matches(work: Struct, index: Index, entry: Words, least: float) -> int:
     state, head, sketch = index.state[0], header(entry), sketch_of(entry)
     count = 0
     set_probe(work, sketch)
-    for at in range(buckets.gather(index, state.watching and head.watch == 0)):
+    for at in range(buckets.gather(index, head.watch != 0)):
         slot = index.candidates[at].slot
         other = entry_of(index, slot)
         if not _may_pair(state, head, header(other)):

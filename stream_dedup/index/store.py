@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from stream_dedup.index import arena, table
 from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, PROGRESS, SLOT, STATE, Index
+from stream_dedup.index.buckets import BUCKET_LIMIT
 from stream_dedup.index.documents import ARENA_MARGIN
 from stream_dedup.index.sizing import next_table_width, table_limit
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.growable import Growable
 
-# How far a lookup walks into a crowded bucket, from each end.
-BUCKET_LIMIT = 64
 _FIRST_WIDTH = 1 << 10
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -84,6 +85,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             loaded = self._load_overload(sig, target_context)
         except Exception:
             loaded = None
+            with suppress(OSError):
+                self.flush()
         if loaded is None:
             _warn_once("Compiling kernels for this machine. This happens once, in about a minute.")
         return loaded
@@ -92,7 +95,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(sig, data)
         except Exception as error:
-            reason = error.strerror if isinstance(error, OSError) else "its index is damaged"
+            reason = error.strerror if isinstance(error, OSError) else "it is damaged"
             _warn_once(
                 f"Cannot cache kernels in {_cache_folder()} ({reason}), so every start compiles "
                 "them. Set NUMBA_CACHE_DIR to a writable folder."

@@ -100,3 +100,13 @@ def test_watched_pages_never_expire_nor_are_crowded_out():
         assert originals(detector, f"c{copy}", 1, 1_000, url=f"https://c{copy}.example/") == [
             "mine"
         ]
+
+
+def test_a_watched_page_finds_the_many_copies_that_came_before_it():
+    detector = Detector(watch=["mine.example"], mirrors=True)
+    for site in [*(f"copy{number}" for number in range(100)), "mine"]:
+        pages = [
+            Document(f"{site}/{n}", prose(n), f"https://{site}.example/{n}") for n in range(12)
+        ]
+        alerts = detector.add_batch(pages).alerts
+    assert len({alert.site for alert in alerts if alert.type == "mirror"}) == 100

@@ -16,7 +16,7 @@ from stream_dedup.formats.decoder import RegistryUnavailable
 try:
     import fastavro
 except ImportError as error:
-    raise SettingsError("Avro needs fastavro: pip install 'stream-dedup[avro]'") from error
+    raise SettingsError("Avro needs fastavro: pip install fastavro") from error
 
 _TIMEOUT_SECONDS = 5
 _MOST_SCHEMA_BYTES = 16 << 20

@@ -13,7 +13,7 @@ try:
     import pyarrow as pa
     import pyarrow.parquet as pq
 except ImportError as error:
-    raise UnreadableFile("Parquet needs pyarrow: pip install 'stream-dedup[parquet]'") from error
+    raise UnreadableFile("Parquet needs pyarrow: pip install pyarrow") from error
 
 # A file's sizes count a repeated value once, so they cannot be trusted alone to bound a batch.
 _MOST_ROWS = 512

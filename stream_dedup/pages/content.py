@@ -28,7 +28,7 @@ def check_extractor(extractor: str) -> None:
         raise SettingsError(f"extractor must be {' or '.join(EXTRACTORS)}, not {extractor!r}")
     if extractor == "trafilatura" and find_spec("trafilatura") is None:
         raise StreamDedupError(
-            "the trafilatura extractor is not installed: pip install 'stream-dedup[trafilatura]'"
+            "the trafilatura extractor is not installed: pip install trafilatura"
         )
 
 

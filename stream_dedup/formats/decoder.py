@@ -66,6 +66,10 @@ class Decoder:
             raise SettingsError("--text-field needs the name of a field")
         if value_format == "avro" and not schema_registry:
             raise SettingsError("--value-format avro needs --schema-registry URL")
+        if extractor == "trafilatura":
+            from stream_dedup.pages.content import check_extractor
+
+            check_extractor(extractor)
         self.fields = fields
         self.date_order = date_order
         self.extractor = extractor

@@ -95,7 +95,7 @@ def test_a_page_of_twenty_megabytes_is_read_whole(extractor):
 
 def test_a_missing_extractor_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(content, "find_spec", lambda name: None)
-    with pytest.raises(StreamDedupError, match=r"pip install 'stream-dedup\[trafilatura\]'"):
+    with pytest.raises(StreamDedupError, match="pip install trafilatura"):
         main_text("<p>a", "trafilatura")
     with pytest.raises(SettingsError, match="resiliparse or trafilatura"):
         main_text("<p>a", "other")

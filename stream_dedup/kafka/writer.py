@@ -125,6 +125,11 @@ class TransactionalWriter(OffsetWriter):
             transactional_id=identity,
             delivery_timeout_ms=timeout_ms + 120_000,
         )
+        # Told that its epoch is old, the client would take a new one, and fence its successor.
+        manager = self._producer._transaction_manager
+        manager.bump_producer_id_and_epoch = lambda: manager.transition_to_fatal_error(
+            errors.ProducerFencedError()
+        )
 
     def take_over(self) -> None:
         """Fence the last producer of this identity, and end any transaction that it left open."""

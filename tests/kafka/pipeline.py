@@ -1,5 +1,6 @@
 """Drives `run` as a user would: a process, and stock clients on either side of it."""
 
+import itertools
 import json
 import os
 import random
@@ -42,10 +43,14 @@ def story(number, **fields):
 
 
 def mixed_events(count, seed=0):
+    return list(itertools.islice(endless_events(seed), count))
+
+
+def endless_events(seed):
     """New texts, copies near and exact, replacements, deletes and documents in two pieces."""
     rng = random.Random(seed)
-    events, due = [], {}
-    for n in range(count):
+    due = {}
+    for n in itertools.count():
         kind, earlier = rng.random(), max(0, n - rng.randrange(1, 400))
         if n in due:
             event = due.pop(n)
@@ -62,8 +67,7 @@ def mixed_events(count, seed=0):
             due[n + rng.randrange(1, 300)] = {"id": f"p{n}", "op": "append", "text": text[101:]}
         else:
             event = story(n)
-        events.append({**event, "timestamp": 1_700_000_000 + n})
-    return events
+        yield {**event, "timestamp": 1_700_000_000 + n}
 
 
 def unbroken_run(events, **settings):

@@ -4,9 +4,15 @@ import random
 import signal
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from tests.kafka.pipeline import LONG, encode, mixed_events, story, unbroken_run
+import pytest
+
+from stream_dedup.kafka.connection import Connection
+from stream_dedup.kafka.failures import Interrupted
+from stream_dedup.kafka.messages import Outgoing
+from stream_dedup.kafka.writer import TransactionalWriter
+from tests.kafka.pipeline import LONG, encode, endless_events, story, unbroken_run, wait_until
 
 # Small enough that checkpoints and trimming go on all the time.
 WINDOW = ("--window", "1500s")
@@ -18,7 +24,7 @@ def flowing(pipeline, seed, a_second=2_000):
     sent, enough = [], threading.Event()
 
     def feed(producer):
-        events = iter(mixed_events(600_000 if LONG else 100_000, seed))
+        events = endless_events(seed)
         while not enough.wait(20 / a_second):
             for _, event in zip(range(20), events, strict=False):
                 producer.send(pipeline.input, encode(event), event["id"].encode())
@@ -83,24 +89,59 @@ def test_at_least_once_loses_nothing_and_invents_nothing(pipeline):
     )
 
 
+def roles(pair):
+    """The working process and the standby, once there is one of each."""
+
+    def settled():
+        by_phase = {process.phase: process for process in pair}
+        return by_phase.keys() == {"active", "standby"} and (
+            by_phase["active"],
+            by_phase["standby"],
+        )
+
+    return wait_until(settled, "one process at work and one standing by")
+
+
 def freeze_and_thaw(pipeline, times, *options):
     with flowing(pipeline, 3) as sent:
-        working = pipeline.start(*WINDOW, *options).wait_for_phase("active")
-        waiting = pipeline.start(*WINDOW, *options)
+        pair = [pipeline.start(*WINDOW, *options) for _ in range(2)]
         for _ in range(times):
-            waiting.wait_for_phase("standby")
+            working, waiting = roles(pair)
+            interruptions = working.metrics()["interruptions_total"]
             wait_for_progress(working)
             working.popen.send_signal(signal.SIGSTOP)
             wait_for_progress(waiting)
             working.popen.send_signal(signal.SIGCONT)
-            working, waiting = waiting, working
-        waiting.wait_for_phase("standby")
-        assert waiting.metrics()["interruptions_total"] >= 1
+            working.wait_until(
+                lambda w=working, n=interruptions: w.metrics()["interruptions_total"] > n
+            )
+    working, waiting = roles(pair)
     pipeline.wait_until_consumed(working)
     # A successor has to find the state whole, whatever the frozen process wrote on waking.
     working.stop()
     waiting.wait_for_phase("active").stop()
+    print(f"{times} freezes, {len(sent)} events")
     return unbroken_run(sent, window=WINDOW[1])
+
+
+def test_a_fenced_writer_does_not_fence_its_successor(pipeline):
+    connection = Connection(bootstrap_servers=pipeline.servers)
+    record = Outgoing(pipeline.input, b"key", b"value")
+    old, new = (TransactionalWriter(connection, 1_000, None, pipeline.group) for _ in range(2))
+    with closing(old), closing(new):
+        old.take_over()
+        old.begin()
+        old.send([record])
+        old.flush()
+        new.take_over()
+        with pytest.raises(Interrupted, match="fenced"):
+            old.send([record])
+            old.flush()
+        # Nothing marks the moment at which the client would have taken a new epoch.
+        time.sleep(1)
+        new.begin()
+        new.send([record])
+        assert new.flush() > 0
 
 
 def test_a_frozen_process_is_fenced_and_the_standby_takes_over(pipeline):

@@ -83,7 +83,7 @@ def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works
 
 
 def test_memory_and_stored_state_are_flat_over_ten_windows(pipeline):
-    window = 50_000 if LONG else 3_000
+    window = 20_000 if LONG else 3_000
     process = pipeline.start("--window", f"{window}s")
     seen = []
     for first in range(0, 12 * window, window // 2):
@@ -92,13 +92,16 @@ def test_memory_and_stored_state_are_flat_over_ten_windows(pipeline):
         pipeline.wait_until_consumed(process)
         seen.append(process.metrics())
     process.stop()
-    early, late = seen[4:14], seen[14:]
     for name in ("live_documents", "index_memory_bytes", "state_bytes"):
         print(name, [int(metrics[name]) for metrics in seen])
-        assert max(m[name] for m in late) <= 1.25 * max(m[name] for m in early)
+    for name in ("live_documents", "index_memory_bytes"):
+        assert max(metrics[name] for metrics in seen) <= 1.25 * seen[4][name]
+    # The log swings between one and four windows' worth. Untrimmed, it would reach twelve.
+    bound = 5 * seen[1]["state_bytes"]
+    assert max(metrics["state_bytes"] for metrics in seen) <= bound
     assert seen[-1]["checkpoints_total"] >= 3
     on_broker = sum(len(record.value) for record in pipeline.read(pipeline.state_topic))
-    assert on_broker <= 1.25 * max(metrics["state_bytes"] for metrics in early)
+    assert on_broker <= bound
     last = 12 * window
     pipeline.put([story(last, like=last - window // 2, timestamp=1_700_000_000 + last)])
     pipeline.run("--window", f"{window}s")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
+from kafka import TopicPartition
 
 from stream_dedup.formats.decoder import DecodedBatch, Decoder
 from stream_dedup.kafka.dead_letters import DeadLetters
@@ -44,8 +45,10 @@ class Outputs:
     def __init__(
         self, topics: Topics, plan: Plan, input_partitions: int, compression: str | None
     ) -> None:
-        topics.ensure(plan.alerts_topic)
-        topics.ensure(plan.dead_letter_topic, wished=ROOMY)
+        made = {
+            plan.alerts_topic: topics.ensure(plan.alerts_topic),
+            plan.dead_letter_topic: topics.ensure(plan.dead_letter_topic, wished=ROOMY),
+        }
         self._alerts = TopicLimits(topics, plan.alerts_topic, compression)
         dead = TopicLimits(topics, plan.dead_letter_topic, compression)
         self._dead_letters = DeadLetters(dead, plan.input_topic)
@@ -56,6 +59,10 @@ class Outputs:
             self._unique_partitions = found.partitions
             self._unique = TopicLimits(topics, plan.unique_topic, compression)
             self.limits.append(self._unique)
+            made[plan.unique_topic] = found
+        self.places = [
+            TopicPartition(topic, n) for topic, info in made.items() for n in range(info.partitions)
+        ]
 
     def route(
         self, messages: Sequence[Message], decoded: DecodedBatch, result: BatchResult

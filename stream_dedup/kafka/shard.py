@@ -159,7 +159,7 @@ class Shard:
         job, plan = self._job, self._job.plan
         began = time.monotonic()
         self._generation = self._membership.settle(partial(self._waiting, "recovering"))
-        taking_over = Call(self._writer.take_over)
+        taking_over = Call(partial(self._writer.take_over, [self._place, *self._outputs.places]))
         while not taking_over.wait(0.1):
             self._waiting("recovering")
         taking_over.result()

@@ -1,10 +1,11 @@
 """Writes records and input offsets: in one transaction, or one after the other."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from kafka import ConsumerGroupMetadata, errors
+from kafka import ConsumerGroupMetadata, TopicPartition, errors
 
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.kafka.connection import Connection, close_quietly
@@ -90,8 +91,8 @@ class OffsetWriter(Writer):
         plain = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
         super().__init__(connection, batch_bytes, **(settings or plain))
 
-    def take_over(self) -> None:
-        """Shut out whoever wrote before."""
+    def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
+        """Shut out whoever wrote before. `places` are the partitions that they wrote to."""
 
     def begin(self) -> None:
         pass
@@ -131,10 +132,11 @@ class TransactionalWriter(OffsetWriter):
             errors.ProducerFencedError()
         )
 
-    def take_over(self) -> None:
+    def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
         """Fence the last producer of this identity, and end any transaction that it left open."""
         try:
             self._producer.init_transactions()
+            self._abort_leftovers(places)
         except errors.KafkaTimeoutError as error:
             raise Interrupted(
                 "the broker did not start transactions. With fewer than three brokers, check "
@@ -142,6 +144,25 @@ class TransactionalWriter(OffsetWriter):
             ) from error
         except Exception as error:
             raise failure(error, f"start transactions as {self._identity}") from error
+
+    def _abort_leftovers(self, places: Sequence[TopicPartition]) -> None:
+        """After a broker's crash, records can be left with no abort marker, and would then count
+        as part of the next commit. An empty transaction that aborts puts a marker behind them."""
+        manager = self._producer._transaction_manager
+        deadline = time.monotonic() + self.timeout
+        self._producer.begin_transaction()
+        for place in places:
+            manager.maybe_add_partition_to_transaction(place)
+        self._producer._sender.wakeup()
+        while not all(map(manager.is_partition_added, places)):
+            if manager.last_error:
+                raise _write_failure(manager.last_error, _named_topics(manager.last_error, places))
+            if time.monotonic() > deadline:
+                raise Interrupted("the broker did not open a transaction in time")
+            time.sleep(0.005)
+        # No offsets, but the group's partition gets a marker too.
+        self._producer.send_offsets_to_transaction({}, self._membership.group)
+        self._producer.abort_transaction()
 
     def begin(self) -> None:
         try:
@@ -152,6 +173,11 @@ class TransactionalWriter(OffsetWriter):
     def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
         self._producer.send_offsets_to_transaction(offsets, generation)
         self._producer.commit_transaction()
+
+
+def _named_topics(error: Exception, places: Sequence[TopicPartition]) -> str:
+    topics = sorted({place.topic for place in places})
+    return " or ".join([topic for topic in topics if repr(topic) in str(error)] or topics)
 
 
 def _write_failure(error: Exception, topic: str) -> StreamDedupError:

@@ -10,6 +10,7 @@ import pytest
 
 from stream_dedup.kafka.connection import Connection
 from stream_dedup.kafka.failures import Interrupted
+from stream_dedup.kafka.membership import Membership, SoleOwner
 from stream_dedup.kafka.messages import Outgoing
 from stream_dedup.kafka.writer import TransactionalWriter
 from tests.kafka.pipeline import LONG, encode, endless_events, story, unbroken_run, wait_until
@@ -127,8 +128,9 @@ def freeze_and_thaw(pipeline, times, *options):
 def test_a_fenced_writer_does_not_fence_its_successor(pipeline):
     connection = Connection(bootstrap_servers=pipeline.servers)
     record = Outgoing(pipeline.input, b"key", b"value")
-    old, new = (TransactionalWriter(connection, 1_000, None, pipeline.group) for _ in range(2))
-    with closing(old), closing(new):
+    member = Membership(connection, pipeline.group, pipeline.input, SoleOwner())
+    old, new = (TransactionalWriter(connection, 1_000, member, pipeline.group) for _ in range(2))
+    with closing(member), closing(old), closing(new):
         old.take_over()
         old.begin()
         old.send([record])

@@ -121,10 +121,10 @@ def test_over_scram_each_missing_permission_is_named_until_the_documented_ones_a
     grant(pipeline, "GROUP", pipeline.group, "READ")
     assert "no permission for the transactional id" in refusal()
     grant(pipeline, "TRANSACTIONAL_ID", pipeline.group, "WRITE")
-    assert f"topic {pipeline.input}: no permission for the topic: grant Read" in refusal()
-    grant(pipeline, "TOPIC", pipeline.input, "READ")
     assert f"write to topic {pipeline.alerts_topic}: no permission for the topic" in refusal()
     grant(pipeline, "TOPIC", pipeline.alerts_topic, "WRITE")
+    assert f"topic {pipeline.input}: no permission for the topic: grant Read" in refusal()
+    grant(pipeline, "TOPIC", pipeline.input, "READ")
     pipeline.run(*options, env=env)
     assert pipeline.pairs() == [("d2", "d1")]
     assert not any(PASSWORD in process.log for process in pipeline.processes)

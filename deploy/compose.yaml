@@ -18,6 +18,8 @@ services:
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:19093
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      # So many workers can share the input.
+      KAFKA_NUM_PARTITIONS: "6"
       # Groups and transactions ask for three brokers unless told otherwise.
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
@@ -44,7 +46,8 @@ services:
 
   stream-dedup:
     <<: *stream-dedup
-    command: [run]
+    # For more workers: up --detach --scale stream-dedup=3
+    command: [run, --distributed]
     environment:
       STREAM_DEDUP_BOOTSTRAP_SERVERS: kafka:19092
       STREAM_DEDUP_INPUT_TOPIC: documents

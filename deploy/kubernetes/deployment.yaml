@@ -5,10 +5,10 @@ metadata:
   labels:
     app.kubernetes.io/name: stream-dedup
 spec:
-  # One works and one stands by. State lives in Kafka, so neither has a disk.
+  # Up to one for each input partition works. State lives in Kafka, so none has a disk.
   replicas: 2
-  strategy:
-    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+  # Workers with differing settings cannot share a group.
+  strategy: {type: Recreate}
   selector:
     matchLabels:
       app.kubernetes.io/name: stream-dedup

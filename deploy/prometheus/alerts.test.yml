@@ -211,3 +211,19 @@ tests:
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="StreamDedupSlowRecovery"}', value: 1}
+
+  - name: a shard does not come back
+    interval: 1m
+    input_series:
+      - series: 'stream_dedup_phase{job="stream-dedup", instance="a", phase="active"}'
+        values: 1x30
+      - series: 'stream_dedup_round_wait_seconds{job="stream-dedup", instance="a"}'
+        values: 0+60x30
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="StreamDedupShardMissing"}', value: 1}

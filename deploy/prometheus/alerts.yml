@@ -25,6 +25,12 @@ groups:
         annotations:
           summary: Input is waiting and none is processed. Check the log and the partitions' leaders.
 
+      - alert: StreamDedupShardMissing
+        expr: max by (job) (stream_dedup_round_wait_seconds) > 600
+        labels: {severity: critical}
+        annotations:
+          summary: All workers have waited 10 minutes for a shard. Their logs say which.
+
       # Not increase(): a loss is often counted before a new process is first scraped.
       - alert: StreamDedupInputLost
         expr: |
@@ -54,7 +60,7 @@ groups:
           summary: Over 1% of records are rejected. The dead letters' headers give the reasons.
 
       - alert: StreamDedupUnsteady
-        expr: sum by (job) (increase(stream_dedup_recoveries_total[30m])) > 5
+        expr: max by (job) (increase(stream_dedup_recoveries_total[30m])) > 5
         labels: {severity: warning}
         annotations:
           summary: The state is restored again and again. The log says what interrupts the work.

@@ -31,7 +31,7 @@ class Round:
     Events are merged by the time they were received, and each partition keeps its own order.
     """
 
-    def __init__(self, settings: Settings, proposals: Sequence[bytes]) -> None:
+    def __init__(self, settings: Settings, proposals: Sequence[bytes | memoryview]) -> None:
         self.settings = settings
         self.proposals = [_decode(each) for each in proposals]
         ours = sketch_settings(settings)

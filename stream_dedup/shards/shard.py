@@ -22,7 +22,10 @@ class Shard:
         self.detector, self.partition = detector, partition
         self._engine = detector._engine
         self._engine.report_all_matches()
-        self._engine.store.state["max_docs"] = -(-detector.settings.max_docs // partitions)
+        self._share_max_docs(partitions)
+
+    def _share_max_docs(self, partitions: int) -> None:
+        self._engine.store.state["max_docs"] = -(-self.detector.settings.max_docs // partitions)
 
     def propose(self, documents: Sequence[Document]) -> bytes:
         """Changes nothing. Give each document a `received`, by which rounds are ordered."""
@@ -33,6 +36,7 @@ class Shard:
     def match(self, round_: Round) -> bytes:
         """Apply the round, and give the matches that this shard holds. `settle` must follow."""
         self._engine.store.progress = round_.progress
+        self._share_max_docs(len(round_.proposals))
         found = self._engine.run(match_round, len(round_), round_.batch, self.partition)
         return msgspec.msgpack.encode(list(found))
 

@@ -4,6 +4,7 @@ import logging
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from stream_dedup.settings import Settings
 if TYPE_CHECKING:
     from stream_dedup.formats.decoder import Decoder
     from stream_dedup.kafka.connection import Connection
+    from stream_dedup.kafka.session import Job, Session
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +33,12 @@ log = logging.getLogger(__name__)
 @click.option(
     "--group",
     metavar="NAME",
-    help="Consumer group. A second process in it stands by.  [default: stream-dedup.INPUT]",
+    help="Consumer group. A second plain `run` in it stands by.  [default: stream-dedup.INPUT]",
+)
+@click.option(
+    "--distributed",
+    is_flag=True,
+    help="Share the index and the work among all processes of the group, by input partition.",
 )
 @click.option(
     "--guarantee",
@@ -76,6 +83,7 @@ def command(
     settings: Settings,
     decoder: "Decoder",
     threads: int,
+    distributed: bool,
     metrics_port: int | None,
     metrics_host: str,
     log_format: str,
@@ -88,23 +96,34 @@ def command(
     from stream_dedup.kafka.logs import configure_logs
     from stream_dedup.kafka.metrics import Metrics
     from stream_dedup.kafka.service import run
-    from stream_dedup.kafka.shard import Job
+    from stream_dedup.kafka.session import Job
 
     configure_logs(log_format, log_level, connection.secrets)
     job = Job(connection, _plan(**names), settings, decoder, Metrics(), threads)
+    work = _work(job, distributed)
     # A commit is a dozen round trips on other threads, and each has to wait for the interpreter.
     sys.setswitchinterval(0.0005)
     try:
         with ExitStack() as stack:
             if metrics_port is not None:
                 stack.enter_context(serve(job.metrics, metrics_host, metrics_port))
-            run(job, stop)
+            run(job, stop, work)
     except StreamDedupError as error:
         if log_format == "text":
             raise
         log.error("%s", error)
         sys.exit(2 if isinstance(error, SettingsError) else 1)
     log.info("Stopped after %s", job.metrics.summary())
+
+
+def _work(job: "Job", distributed: bool) -> "Callable[[Session], None]":
+    if distributed:
+        from stream_dedup.distributed.worker import distributed_work
+
+        return distributed_work(job)
+    from stream_dedup.kafka.worker import work
+
+    return work
 
 
 def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:

@@ -1,40 +1,138 @@
 """The order in which a step reaches Kafka. The guarantee rests on it."""
 
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 
+from stream_dedup.kafka.failures import Call, Interrupted
 from stream_dedup.kafka.membership import Offsets
-from stream_dedup.kafka.messages import Outgoing
-from stream_dedup.kafka.state_log import StateAppender
-from stream_dedup.kafka.writer import OffsetWriter
+from stream_dedup.kafka.outputs import Output
+from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.stored_index import Update
+from stream_dedup.kafka.writer import OffsetWriter, TransactionalWriter
 
 
 def commit(
     writer: OffsetWriter,
-    appender: StateAppender,
-    outputs: list[Outgoing],
-    state: list[Outgoing],
-    positions: dict[int, int],
+    outputs: Sequence[Output],
+    updates: Sequence[Update],
     generation: ConsumerGroupMetadata,
-) -> Offsets:
-    """Write outputs and state, then the manifest, then the offsets that make it count.
+) -> list[Offsets]:
+    """Write outputs and state, then the manifests, then the offsets that make them count.
 
     If this raises or does not return, the outcome is unknown: drop the writer, the reader and the
-    detector, and recover.
+    detectors, and recover.
     """
     writer.begin()
-    writer.send(outputs)
-    writer.send(state, compress=False)
+    writer.send(record for output in outputs for record in output.records)
+    writer.send((record for update in updates for record in update.records), compress=False)
     if not writer.atomic:
         # A manifest must not be found by a recovery before all that it vouches for is stored.
         writer.flush()
-    writer.send([appender.seal(positions)], compress=False)
+    manifests = [each.stored.appender.seal(each.offsets, each.shard) for each in updates]
+    writer.send(manifests, compress=False)
     # This checks every record, since the client would commit despite one that timed out.
-    marker = appender.landed(writer.flush())
-    topic = appender.manifest.input_topic
-    offsets = {
-        TopicPartition(topic, partition): OffsetAndMetadata(offset, str(marker), -1)
-        for partition, offset in positions.items()
-    }
+    landed = writer.flush()[-len(updates) :]
+    offsets = [_marked_offsets(*pair) for pair in zip(updates, landed, strict=True)]
     # Sent even when no input was read, since the group fences nothing else.
-    writer.commit(offsets, generation)
+    writer.commit({at: entry for each in offsets for at, entry in each.items()}, generation)
     return offsets
+
+
+def _marked_offsets(update: Update, manifest_offset: int) -> Offsets:
+    appender = update.stored.appender
+    topic, marker = appender.manifest.input_topic, str(appender.landed(manifest_offset))
+    return {
+        TopicPartition(topic, partition): OffsetAndMetadata(offset, marker, -1)
+        for partition, offset in update.offsets.items()
+    }
+
+
+class Committer:
+    """Commits in the background, one step at a time, and sets `news` at the end of each.
+
+    Its transactions are named for `partition`, the first that the worker holds.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        partition: int,
+        generation: ConsumerGroupMetadata,
+        news: threading.Event | None = None,
+    ) -> None:
+        self.generation = generation
+        # How long the last commit took.
+        self.seconds = 0.0
+        self._session, self._news = session, news
+        self._commit: Call[list[Offsets]] | None = None
+        self._updates: Sequence[Update] = ()
+        self._deadline = 0.0
+        plan = session.job.plan
+        common = (session.job.connection, session.batch_bytes, session.membership)
+        if plan.guarantee == "exactly-once":
+            self._writer: OffsetWriter = TransactionalWriter(*common, f"{plan.group}.{partition}")
+        else:
+            self._writer = OffsetWriter(*common)
+
+    def close(self) -> None:
+        self._writer.close()
+
+    @property
+    def under_way(self) -> bool:
+        """Until `poll` or `finish` has seen the commit end."""
+        return self._commit is not None
+
+    def take_over(self) -> None:
+        """Fence whoever wrote under this name before."""
+        places = [*self._session.state_logs(), *self._session.outputs.places]
+        taking_over = Call(partial(self._writer.take_over, places))
+        taking_over.result(partial(self._session.waiting, "recovering"))
+
+    def start(self, outputs: Sequence[Output], updates: Sequence[Update]) -> None:
+        self._deadline = time.monotonic() + self._writer.timeout + 5
+        self._updates = updates
+        self._commit = Call(partial(self._write, outputs, updates), self._news)
+
+    def poll(self, seconds: float = 0) -> bool:
+        """Whether no commit is under way, after waiting for that at most so long."""
+        if not self._commit:
+            return True
+        if not self._commit.wait(seconds):
+            if time.monotonic() > self._deadline:
+                raise Interrupted(
+                    f"a commit did not end within {self._writer.timeout:.0f} s. If Kafka is up "
+                    "but slow, raise --kafka-option transaction_timeout_ms"
+                )
+            return False
+        ended, updates = self._commit, self._updates
+        self._commit, self._updates = None, ()
+        for update, offsets in zip(updates, ended.result(), strict=True):
+            update.stored.confirm(offsets)
+        return True
+
+    def finish(self, waiting: Callable[[], None]) -> None:
+        while not self.poll(0.1):
+            waiting()
+
+    def _write(self, outputs: Sequence[Output], updates: Sequence[Update]) -> list[Offsets]:
+        began = time.monotonic()
+        offsets = commit(self._writer, outputs, updates, self.generation)
+        self.seconds = time.monotonic() - began
+        metrics = self._session.job.metrics
+        metrics.commit_seconds.observe(self.seconds)
+        metrics.last_commit.set_to_current_time()
+        firsts = [output.messages[0].timestamp for output in outputs if output.messages]
+        if (oldest := min(firsts, default=-1)) >= 0:
+            metrics.latency_seconds.observe(max(0, time.time() - oldest / 1000))
+        for output in outputs:
+            metrics.input_bytes.inc(sum(len(message.value or b"") for message in output.messages))
+            metrics.unique.inc(output.unique)
+            metrics.rejected.inc(output.rejected)
+            for kind, count in output.alerts.items():
+                metrics.alerts.labels(kind).inc(count)
+        metrics.records.inc(sum(len(output.messages) for output in outputs))
+        return offsets

@@ -41,7 +41,8 @@ _REMEDIES: tuple[tuple[type[Exception], str], ...] = (
     ),
     (
         errors.InconsistentGroupProtocolError,
-        "another kind of consumer is using the group: stop it, or choose another --group",
+        "another kind of consumer is using the group, or a `run` that differs in --distributed: "
+        "stop it and let its session time out, or choose another --group",
     ),
     (
         errors.InvalidSessionTimeoutError,
@@ -87,8 +88,9 @@ def failure(error: Exception, doing: str, grant: str = "Read and Describe") -> S
 class Call(Generic[T]):
     """A function running on a thread that may be abandoned, since some client calls never end."""
 
-    def __init__(self, function: Callable[[], T]) -> None:
-        self._finished = threading.Event()
+    def __init__(self, function: Callable[[], T], news: threading.Event | None = None) -> None:
+        """`news` is set when it ends."""
+        self._finished, self._news = threading.Event(), news
         self._error: Exception | None = None
         threading.Thread(target=self._run, args=(function,), daemon=True).start()
 
@@ -99,14 +101,17 @@ class Call(Generic[T]):
             self._error = error
         finally:
             self._finished.set()
+            if self._news:
+                self._news.set()
 
     def wait(self, seconds: float = 0) -> bool:
         """Whether the function has ended, after waiting for that at most so long."""
         return self._finished.wait(seconds)
 
-    def result(self) -> T:
-        """What the function returned or raised."""
-        self._finished.wait()
+    def result(self, waiting: Callable[[], None] = lambda: None) -> T:
+        """What the function returned or raised. `waiting` may raise to end the wait."""
+        while not self.wait(0.1):
+            waiting()
         if self._error:
             raise self._error
         return self._value

@@ -113,6 +113,10 @@ class Membership(ConsumerRebalanceListener):
             waiting()
             timeout_ms = 200
 
+    def rejoin(self) -> None:
+        """Have the next `settle` begin a rebalance."""
+        self.on_partitions_revoked(self.owned)
+
     def committed(self, places: Iterable[TopicPartition]) -> Offsets:
         """The group's offsets, once no transaction is about to change them."""
         try:

@@ -19,35 +19,36 @@ class Metrics:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
 
-        self.records = self._counter("records", "Input records processed.")
-        self.input_bytes = self._counter("input_bytes", "Bytes of input values processed.")
-        self.alerts = self._counter("alerts", "Alerts published.", "type")
+        self.records = self.counter("records", "Input records processed.")
+        self.input_bytes = self.counter("input_bytes", "Bytes of input values processed.")
+        self.alerts = self.counter("alerts", "Alerts published.", "type")
         for kind in ("duplicate", "mirror"):
             self.alerts.labels(kind)
-        self.unique = self._counter("unique_records", "Records forwarded to the unique topic.")
-        self.rejected = self._counter("rejected_records", "Records sent to the dead-letter topic.")
-        self.lost_offsets = self._counter(
+        self.unique = self.counter("unique_records", "Records forwarded to the unique topic.")
+        self.rejected = self.counter("rejected_records", "Records sent to the dead-letter topic.")
+        self.lost_offsets = self.counter(
             "lost_input_offsets", "Input offsets that were deleted before they were read."
         )
-        self.capped_buckets = self._counter(
+        self.capped_buckets = self.counter(
             "capped_buckets", "Lookups that met a bucket too crowded to read whole."
         )
-        self.expired = self._counter("expired_documents", "Documents that left the window.")
-        self.interruptions = self._counter(
+        self.expired = self.counter("expired_documents", "Documents that left the window.")
+        self.interruptions = self.counter(
             "interruptions", "Times that an outage, a failed commit or fencing stopped the work."
         )
-        self.recoveries = self._counter("recoveries", "Times that the state was restored.")
-        self.checkpoints = self._counter("checkpoints", "Checkpoints of the state finished.")
+        self.recoveries = self.counter("recoveries", "Times that the state was restored.")
+        self.checkpoints = self.counter("checkpoints", "Checkpoints of the state finished.")
 
-        self.lag = self._gauge("lag_records", "Input offsets not yet processed.")
-        self.live_documents = self._gauge("live_documents", "Documents in the index.")
-        self.index_bytes = self._gauge("index_memory_bytes", "Memory held by the index.")
-        self.state_bytes = self._gauge("state_bytes", "Bytes that a recovery would read.")
-        self.recovery_seconds = self._gauge("recovery_seconds", "Length of the last recovery.")
-        self.last_commit = self._gauge(
+        self.lag = self.gauge("lag_records", "Input offsets not yet processed.")
+        self.live_documents = self.gauge("live_documents", "Documents in the index.")
+        self.index_bytes = self.gauge("index_memory_bytes", "Memory held by the index.")
+        self.state_bytes = self.gauge("state_bytes", "Bytes that a recovery would read.")
+        self.index_gauges = (self.live_documents, self.index_bytes, self.state_bytes)
+        self.recovery_seconds = self.gauge("recovery_seconds", "Length of the last recovery.")
+        self.last_commit = self.gauge(
             "last_commit_timestamp_seconds", "When the last commit finished."
         )
-        self._phases = self._gauge("phase", "1 for what the process is doing now.", "phase")
+        self._phases = self.gauge("phase", "1 for what the process is doing now.", "phase")
 
         self.commit_seconds = self._histogram("commit_seconds", "Length of a commit.")
         self.latency_seconds = self._histogram(
@@ -83,10 +84,10 @@ class Metrics:
             f"{total(self.rejected):,} rejected"
         )
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+    def counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
 
-    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+    def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
 
     def _histogram(self, name: str, meaning: str) -> Histogram:

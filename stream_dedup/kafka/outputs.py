@@ -20,6 +20,7 @@ _encode = msgspec.json.Encoder().encode
 class Output(msgspec.Struct):
     """The records that a batch gives, and what to count once they are committed."""
 
+    messages: Sequence[Message] = ()
     records: list[Outgoing] = []
     alerts: Counter[str] = msgspec.field(default_factory=Counter)
     unique: int = 0
@@ -67,17 +68,17 @@ class Outputs:
     def route(
         self, messages: Sequence[Message], decoded: DecodedBatch, result: BatchResult
     ) -> Output:
-        output = Output()
+        output = Output(messages)
         rejected = decoded.rejected | {decoded.indices[n]: r for n, r in result.rejected.items()}
         for alert in result.alerts:
             key = alert_key(alert)
             record = Outgoing(self._alerts.topic, key.encode(errors="replace"), _encode(alert))
             if refusal := self._alerts.refusal(record):
-                last = len(decoded.documents) - 1
-                cause = next((n for n, d in enumerate(decoded.documents) if d.id == key), last)
-                letter = self._dead_letters.letter(
-                    messages[decoded.indices[cause]], f"its alert was not published: {refusal}"
-                )
+                named = zip(decoded.indices, decoded.documents, strict=True)
+                causes = (messages[index] for index, document in named if document.id == key)
+                # A mirror alert has no one record as its cause, and stands for itself.
+                cause = next(causes, Message(-1, -1, -1, record.key, record.value))
+                letter = self._dead_letters.letter(cause, f"its alert was not published: {refusal}")
                 output.records.append(letter)
                 output.rejected += 1
             else:

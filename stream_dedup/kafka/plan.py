@@ -15,3 +15,7 @@ class Plan:
     unique_topic: str | None = None
     guarantee: str = "exactly-once"
     exit_when_idle: float | None = None
+
+    @property
+    def exchange_topic(self) -> str:
+        return f"{self.state_topic}.exchange"

@@ -12,18 +12,18 @@ from stream_dedup.kafka.connection import Connection, close_quietly
 from stream_dedup.kafka.failures import failure
 from stream_dedup.kafka.fetching import fetch
 from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.pace import MOST_BYTES
 from stream_dedup.kafka.time_order import take_in_time_order
 from stream_dedup.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 
 _FETCH_BYTES = 8 << 20
-_MOST_BYTES = 16 << 20
 # With this many in hand, the next fetch is left to arrive while they are worked on.
 _PLENTY = 2_000
 _WAIT_MS = 100
 # A partition that gives nothing for this long no longer holds up the others.
-_STALL_SECONDS = 10
+STALL_SECONDS = 10
 
 
 class InputReader:
@@ -80,16 +80,22 @@ class InputReader:
         while True:
             behind = self._behind()
             taken = take_in_time_order(self._queues, behind, most - len(messages))
-            size += self._keep_within(_MOST_BYTES - size, taken)
+            size += self._keep_within(MOST_BYTES - size, taken)
             messages += taken
-            if len(messages) >= min(most, _PLENTY) or size >= _MOST_BYTES:
+            if len(messages) >= min(most, _PLENTY) or size >= MOST_BYTES:
                 return messages
             # What was fetched ahead is as old as the last commit: look once for newer records.
             patient = not messages and (wait or behind)
-            if not self._fetch(_WAIT_MS if patient else 1):
+            if not self.fetch(_WAIT_MS if patient else 1):
                 return messages
             if messages and not behind:
                 most = min(most, len(messages) + sum(map(len, self._queues.values())))
+
+    def drain(self, partition: int) -> tuple[list[Message], int]:
+        """In place of `read`: all that `fetch` has queued for a partition, and where it ends."""
+        messages = list(self._queues[partition])
+        self._queues[partition].clear()
+        return messages, self._fetched[partition]
 
     def _keep_within(self, room: int, taken: list[Message]) -> int:
         """Put back what follows the message that fills the room. Returns the size of the rest."""
@@ -110,11 +116,11 @@ class InputReader:
             waited = 0.0
             if not self._queues[partition]:
                 waited = now - self._awaited_since.setdefault(partition, now)
-            if waited < _STALL_SECONDS:
+            if waited < STALL_SECONDS:
                 behind.add(partition)
         return behind
 
-    def _fetch(self, timeout_ms: int) -> bool:
+    def fetch(self, timeout_ms: int) -> bool:
         """Fill the empty queues. Returns whether any position moved."""
         places = {partition: TopicPartition(self._topic, partition) for partition in self._queues}
         moved = False

@@ -36,14 +36,18 @@ def recover(
 ) -> Recovered[T]:
     """`blank` names the group and the input. Call this only after fencing the last writer."""
     offsets = {at.partition: entry.offset or 0 for at, entry in committed.items()}
-    markers = filter(None, (Marker.parse(entry.metadata) for entry in committed.values()))
+    markers = [mark for entry in committed.values() if (mark := Marker.parse(entry.metadata))]
+    empty = msgspec.structs.replace(blank, offsets=offsets)
+    if markers and max(markers).partition < place.partition:
+        # The offsets are still those of a plain `run`, so nothing in a shard's log counts yet.
+        return Recovered(restore([]), None, empty)
     with closing(StateReader(connection, topics, place, waiting)) as reader:
         if marker := max(markers, default=None):
             manifest = reader.manifest_at(marker)
         elif last := reader.last_manifest():
             marker, manifest = last
         else:
-            return Recovered(restore([]), None, msgspec.structs.replace(blank, offsets=offsets))
+            return Recovered(restore([]), None, empty)
         resumed = _reconcile(manifest, blank, offsets, place)
         return Recovered(_restore(restore, reader.chunks(marker, manifest), place), marker, resumed)
 

@@ -4,16 +4,14 @@ import gc
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import partial
 
 from stream_dedup.kafka.failures import Interrupted, Stopped
-from stream_dedup.kafka.membership import Membership, SoleOwner
-from stream_dedup.kafka.metrics import Phase
 from stream_dedup.kafka.outputs import Outputs
-from stream_dedup.kafka.shard import Job, Shard
+from stream_dedup.kafka.session import Job, Session
 from stream_dedup.kafka.state_log import prepare_state_topic
-from stream_dedup.kafka.survey import Survey, describe_input
+from stream_dedup.kafka.survey import describe_input
 from stream_dedup.kafka.topics import Topics
 from stream_dedup.kafka.writer import TooLarge
 from stream_dedup.records import Document
@@ -24,7 +22,7 @@ log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 5.0
 
 
-def run(job: Job, stop: threading.Event) -> None:
+def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:
     """Returns once stopped or idle. A broker that is away at the start is an error, later not."""
     _check_setup(job)
     _load_kernels(job)
@@ -33,7 +31,7 @@ def run(job: Job, stop: threading.Event) -> None:
     while not stop.is_set():
         began = time.monotonic()
         try:
-            _session(job, stop)
+            _session(job, stop, work)
             return
         except Stopped:
             return
@@ -69,37 +67,10 @@ def _load_kernels(job: Job) -> None:
     restore(job.settings, [*journal.changes(), *journal.checkpoint()])
 
 
-def _session(job: Job, stop: threading.Event) -> None:
-    plan = job.plan
+def _session(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:
+    for gauge in (job.metrics.lag, *job.metrics.index_gauges):
+        gauge.set(0)
     with ExitStack() as stack:
-        topics = stack.enter_context(closing(Topics(job.connection)))
-        survey = Survey(topics, plan.input_topic)
-
-        def waiting(phase: Phase) -> None:
-            if stop.is_set():
-                raise Stopped
-            survey.update()
-            job.metrics.enter(phase if survey.connected else "disconnected")
-
-        membership = Membership(job.connection, plan.group, plan.input_topic, SoleOwner())
-        stack.callback(membership.close)
-        membership.settle(partial(waiting, "starting"))
-        if not membership.owned:
-            log.info("Standing by: another process is working for group %s", plan.group)
-            for gauge in (job.metrics.lag, job.metrics.live_documents, job.metrics.index_bytes):
-                gauge.set(0)
-        while not membership.owned:
-            waiting("standby")
-            stop.wait(0.1)
-            membership.settle(partial(waiting, "standby"))
-
-        waiting("recovering")
-        shard = Shard(job, topics, membership, survey, stack, waiting)
-        log.info("Reading %s as group %s, %s", plan.input_topic, plan.group, plan.guarantee)
-        try:
-            while plan.exit_when_idle is None or not shard.idle_for(plan.exit_when_idle):
-                waiting("active")
-                shard.step()
-        except Stopped:
-            log.info("Stopping")
-        shard.finish()
+        session = Session(job, stop, stack)
+        work(session)
+        session.finish()

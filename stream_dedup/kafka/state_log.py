@@ -15,7 +15,7 @@ import logging
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import msgspec
 from kafka import TopicPartition, errors
@@ -25,11 +25,14 @@ from stream_dedup.kafka.connection import Connection, close_quietly
 from stream_dedup.kafka.failures import Interrupted, failure
 from stream_dedup.kafka.fetching import fetch
 from stream_dedup.kafka.messages import Message, Outgoing
-from stream_dedup.kafka.topics import Topics
+from stream_dedup.kafka.topics import TopicInfo, Topics
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 FORMAT = 1
+# A record in this partition says that the index is in shards, whose logs follow it.
+CHARTER_PARTITION = 1
 REQUIRED_CONFIGS = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 # Trimming frees disk a segment at a time.
 WISHED_CONFIGS = {"segment.bytes": str(64 << 20)}
@@ -47,6 +50,17 @@ class Span(msgspec.Struct, array_like=True, frozen=True):
     end: int
 
 
+class ShardPosition(msgspec.Struct, frozen=True):
+    """Where a shard of `run --distributed` stands: before `round`, in which `shards` take part."""
+
+    round: int
+    shards: int
+    # No record of the round comes before this one.
+    exchange_offset: int
+    # The Kafka timestamp that the round does not pass, while there is a backlog.
+    horizon: int | None = None
+
+
 class Manifest(msgspec.Struct, kw_only=True, frozen=True):
     """The state as of one commit."""
 
@@ -59,6 +73,7 @@ class Manifest(msgspec.Struct, kw_only=True, frozen=True):
     start: int = 0
     spans: tuple[Span, ...] = ()
     stored_bytes: int = 0
+    shard: ShardPosition | None = None
 
 
 class _Stamp(msgspec.Struct):
@@ -70,17 +85,19 @@ class Marker(NamedTuple):
 
     offset: int
     writer: str
+    partition: int = 0
 
     def __str__(self) -> str:
-        return f"{_MARKER_PREFIX}{self.offset} {self.writer}"
+        return f"{_MARKER_PREFIX}{self.offset} {self.writer} {self.partition}"
 
     @classmethod
     def parse(cls, metadata: str | None) -> "Marker | None":
         """None for offsets that another program committed."""
         words = (metadata or "").split()
-        if len(words) < 3 or f"{words[0]} " != _MARKER_PREFIX or not words[1].isdecimal():
+        if len(words) < 4 or f"{words[0]} " != _MARKER_PREFIX:
             return None
-        return cls(int(words[1]), words[2])
+        numbered = words[1].isdecimal() and words[3].isdecimal()
+        return cls(int(words[1]), words[2], int(words[3])) if numbered else None
 
 
 def start_afresh(place: TopicPartition) -> str:
@@ -90,9 +107,9 @@ def start_afresh(place: TopicPartition) -> str:
     )
 
 
-def prepare_state_topic(topics: Topics, topic: str, partitions: int = 1) -> None:
+def prepare_state_topic(topics: Topics, topic: str, partitions: int = 1) -> TopicInfo:
     """Create the topic, or refuse one whose settings would lose state."""
-    topics.ensure(topic, partitions, REQUIRED_CONFIGS, WISHED_CONFIGS)
+    found = topics.ensure(topic, partitions, REQUIRED_CONFIGS, WISHED_CONFIGS)
     configs = topics.configs(topic)
     if not configs:
         log.warning("Cannot check the retention of topic %s: grant DescribeConfigs on it", topic)
@@ -103,6 +120,7 @@ def prepare_state_topic(topics: Topics, topic: str, partitions: int = 1) -> None
             f"{', '.join(f'{name}={configs[name]}' for name in wrong)}: set "
             f"{', '.join(f'{name}={value}' for name, value in wrong.items())}"
         )
+    return found
 
 
 class StateReader:
@@ -128,10 +146,10 @@ class StateReader:
     def manifest_at(self, marker: Marker) -> Manifest:
         if marker.offset < self.low:
             raise self._refusal("has been emptied, by retention or by deleting its records")
-        if marker.offset < self._high:
+        if marker.offset < self._high and marker.partition == self._place.partition:
             for message in self._read(marker.offset, marker.offset + 1):
                 if (message.key or b"").startswith(f"manifest:{marker.writer}:".encode()):
-                    return self._decode(message)
+                    return self._decode(message, Manifest)
         raise self._refusal(
             "lacks the state that the group's offsets refer to: it was deleted, made again or "
             "truncated, or --state-topic has changed"
@@ -146,11 +164,18 @@ class StateReader:
                 if self._parse_key(message)[0] == "manifest":
                     last = message
             if last:
-                return Marker(last.offset, self._parse_key(last)[1]), self._decode(last)
+                marker = Marker(last.offset, self._parse_key(last)[1], self._place.partition)
+                return marker, self._decode(last, Manifest)
             end, step = start, step * 4
         if self.low:
             raise self._refusal("has been emptied, by retention or by deleting its records")
         return None
+
+    def first_record(self, kind: type[T]) -> T:
+        if self.low == 0:
+            for message in self._read(0, 1):
+                return self._decode(message, kind)
+        raise self._refusal("has been emptied, by retention or by deleting its records")
 
     def chunks(self, marker: Marker, manifest: Manifest) -> Iterator[bytes]:
         """Every chunk that the manifest lists, in order."""
@@ -205,14 +230,14 @@ class StateReader:
             )
         return parts
 
-    def _decode(self, message: Message) -> Manifest:
+    def _decode(self, message: Message, kind: type[T]) -> T:
         try:
             version = msgspec.json.decode(message.value or b"", type=_Stamp).format
             if version > FORMAT:
                 raise self._refusal(
                     f"is in format {version}, and this release reads up to {FORMAT}: upgrade"
                 )
-            return msgspec.json.decode(message.value or b"", type=Manifest)
+            return msgspec.json.decode(message.value or b"", type=kind)
         except msgspec.DecodeError as error:
             raise self._refusal(f"is damaged at offset {message.offset} ({error})") from error
 
@@ -264,12 +289,13 @@ class StateAppender:
         self._spans = [Span(self._writer, first, self._number)]
         self.stored_bytes -= earlier_bytes
 
-    def seal(self, offsets: dict[int, int]) -> Outgoing:
+    def seal(self, offsets: dict[int, int], shard: ShardPosition | None = None) -> Outgoing:
         """The manifest for all that was appended."""
         self.stored_bytes += _COMMIT_OVERHEAD_BYTES
         self.manifest = msgspec.structs.replace(
             self.manifest,
             offsets=offsets,
+            shard=shard,
             start=self._start,
             spans=tuple(self._spans),
             stored_bytes=self.stored_bytes,
@@ -284,7 +310,7 @@ class StateAppender:
                 + start_afresh(self.place)
             )
         self._end = offset + 1
-        return Marker(offset, self._writer)
+        return Marker(offset, self._writer, self.place.partition)
 
     def _record(self, kind: str, value: bytes) -> Outgoing:
         key = f"{kind}:{self._writer}:{self._number}".encode()

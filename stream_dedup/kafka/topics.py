@@ -4,6 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from kafka import OffsetSpec, TopicPartition, errors
@@ -91,6 +92,19 @@ class Topics:
             raise errors.UnknownTopicOrPartitionError
 
         return self._retry(created, f"find the new topic {topic}")
+
+    def grow(self, topic: str, partitions: int) -> None:
+        """Give the topic at least so many partitions."""
+
+        def ask() -> None:
+            (found,) = self._admin.describe_topics([topic])
+            if len(found["partitions"]) < partitions:
+                # Someone else may have been quicker.
+                with suppress(errors.InvalidPartitionsError):
+                    self._admin.create_partitions({topic: partitions})
+                raise errors.LeaderNotAvailableError
+
+        self._retry(ask, f"raise the partitions of topic {topic} to {partitions}", "Alter")
 
     def configs(self, topic: str) -> dict[str, str]:
         """Empty without the DescribeConfigs permission."""

@@ -1,7 +1,7 @@
 """Writes records and input offsets: in one transaction, or one after the other."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,9 +9,12 @@ from kafka import ConsumerGroupMetadata, TopicPartition, errors
 
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.kafka.connection import Connection, close_quietly
-from stream_dedup.kafka.failures import Interrupted, Refused, failure
+from stream_dedup.kafka.failures import Call, Interrupted, Refused, failure
 from stream_dedup.kafka.membership import Membership, Offsets
 from stream_dedup.kafka.messages import Outgoing
+
+# A broker without transactions may lack idempotence too. One request at a time keeps order.
+_PLAIN = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
 
 
 class TooLarge(Refused):
@@ -26,6 +29,11 @@ class Writer:
         settings.setdefault("linger_ms", 200)
         self._producer = connection.producer(batch_size=batch_bytes, **settings)
         self._sent: list[tuple[str, Any]] = []
+
+    @staticmethod
+    def unfenced(connection: Connection, batch_bytes: int, **settings: Any) -> "Writer":
+        """For records that do no harm when they come twice, or from a process that was replaced."""
+        return Writer(connection, batch_bytes, **_PLAIN, **settings)
 
     def close(self) -> None:
         # close() alone gives up, and leaves its thread retrying, if a record is undelivered.
@@ -50,19 +58,32 @@ class Writer:
                 raise self._first_cause() or _write_failure(error, topic) from error
             sent.append((topic, future))
 
-    def flush(self) -> int:
-        """Wait until the broker has all that was sent. Returns the last record's offset."""
+    def flush(self) -> list[int]:
+        """Wait until the broker has all that was sent. Returns the records' offsets."""
         # A batch that the client splits makes flush() raise, though its halves are on their way.
         with suppress(errors.UnknownError):
             self._producer.flush()
-        offset = -1
+        return self._offsets()
+
+    def check(self) -> None:
+        """In place of `flush`, which waits: raise if a record has failed."""
+        if all(future.is_done for _, future in self._sent):
+            self._offsets()
+
+    def store(self, records: Iterable[Outgoing], waiting: Callable[[], None]) -> None:
+        """Send state, and flush. `waiting` may raise to end the wait."""
+        self.send(records, compress=False)
+        Call(self.flush).result(waiting)
+
+    def _offsets(self) -> list[int]:
+        offsets = []
         for topic, future in self._sent:
             try:
-                offset = (future.value or future.get()).offset
+                offsets.append((future.value or future.get()).offset)
             except Exception as error:
                 raise self._first_cause() or _write_failure(error, topic) from error
         self._sent.clear()
-        return offset
+        return offsets
 
     def _first_cause(self) -> StreamDedupError | None:
         """One refusal fails every other record of a transaction too, with the same error."""
@@ -87,9 +108,7 @@ class OffsetWriter(Writer):
     ) -> None:
         self._membership = membership
         self.timeout = connection.setting("transaction_timeout_ms") / 1000
-        # A broker without transactions may lack idempotence too. One request at a time keeps order.
-        plain = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
-        super().__init__(connection, batch_bytes, **(settings or plain))
+        super().__init__(connection, batch_bytes, **(settings or _PLAIN))
 
     def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
         """Shut out whoever wrote before. `places` are the partitions that they wrote to."""

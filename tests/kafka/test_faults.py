@@ -143,7 +143,7 @@ def test_a_fenced_writer_does_not_fence_its_successor(pipeline):
         time.sleep(1)
         new.begin()
         new.send([record])
-        assert new.flush() > 0
+        assert new.flush()[-1] > 0
 
 
 def test_a_frozen_process_is_fenced_and_the_standby_takes_over(pipeline):

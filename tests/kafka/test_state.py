@@ -129,7 +129,7 @@ class Log:
 
     def commit(self, appender, records):
         self.writer.send([*records, appender.seal({})])
-        return appender.landed(self.writer.flush())
+        return appender.landed(self.writer.flush()[-1])
 
     def reader(self):
         return closing(StateReader(self.connection, self.topics, self.place, lambda: None))
@@ -227,7 +227,7 @@ def test_the_stored_format_is_stable(log):
     assert [record.key.decode() for record in records] == keys
     assert json.loads(records[2].value) == {
         **{"format": 1, "group": "g", "input_topic": "t", "input_topic_id": "", "offsets": {}},
-        **{"start": 0, "spans": [[writer, 0, 2]], "stored_bytes": 252},
+        **{"start": 0, "spans": [[writer, 0, 2]], "stored_bytes": 252, "shard": None},
     }
 
 

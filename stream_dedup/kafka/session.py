@@ -1,0 +1,160 @@
+"""What a worker needs of Kafka, from one connection to the next interruption."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cached_property
+
+from kafka import TopicPartition
+from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
+
+from stream_dedup.detector.detector import Detector
+from stream_dedup.errors import StateError, StreamDedupError
+from stream_dedup.formats.decoder import Decoder
+from stream_dedup.kafka.connection import Connection
+from stream_dedup.kafka.failures import Call, Interrupted, Stopped
+from stream_dedup.kafka.limits import TopicLimits, batch_bytes
+from stream_dedup.kafka.membership import Membership, Offsets
+from stream_dedup.kafka.metrics import Metrics, Phase
+from stream_dedup.kafka.outputs import Outputs
+from stream_dedup.kafka.plan import Plan
+from stream_dedup.kafka.recovery import Recovered, recover
+from stream_dedup.kafka.state_log import CHARTER_PARTITION, Manifest, prepare_state_topic
+from stream_dedup.kafka.survey import Survey
+from stream_dedup.kafka.topics import Topics
+from stream_dedup.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that outlives a connection."""
+
+    connection: Connection
+    plan: Plan
+    settings: Settings
+    decoder: Decoder
+    metrics: Metrics
+    threads: int = 1
+
+
+class Session:
+    """After an error it is of no use. Its clients close with `stack`."""
+
+    def __init__(self, job: Job, stop: threading.Event, stack: ExitStack) -> None:
+        self.job, self.stop, self.stack = job, stop, stack
+        self.topics = stack.enter_context(closing(Topics(job.connection)))
+        self.survey = Survey(self.topics, job.plan.input_topic)
+        self.input = self.survey.latest.topic
+        self._trimming: list[Call[None]] = []
+
+    def join(self, assignor: AbstractPartitionAssignor) -> Membership:
+        plan = self.job.plan
+        self.membership = Membership(self.job.connection, plan.group, plan.input_topic, assignor)
+        self.stack.callback(self.membership.close)
+        return self.membership
+
+    def waiting(self, phase: Phase) -> None:
+        """Call this in every wait. It raises to end one."""
+        if self.stop.is_set():
+            raise Stopped
+        self.survey.update()
+        if self.survey.latest.topic.id != self.input.id:
+            raise Interrupted(f"topic {self.job.plan.input_topic} was made again")
+        self.job.metrics.enter(phase if self.survey.connected else "disconnected")
+
+    def limits(self, topic: str) -> TopicLimits:
+        return TopicLimits(self.topics, topic, self.job.connection.setting("compression_type"))
+
+    @cached_property
+    def state_limits(self) -> TopicLimits:
+        prepare_state_topic(self.topics, self.job.plan.state_topic)
+        return self.limits(self.job.plan.state_topic)
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        compression = self.job.connection.setting("compression_type")
+        return Outputs(self.topics, self.job.plan, self.input.partitions, compression)
+
+    @property
+    def batch_bytes(self) -> int:
+        """A producer's batch size that the state and all outputs take."""
+        return batch_bytes(self.state_limits, *self.outputs.limits)
+
+    def is_distributed(self) -> bool:
+        """Whether the state topic has a charter."""
+        topic, partition = self.job.plan.state_topic, CHARTER_PARTITION
+        found = self.topics.describe(topic)
+        if not found or found.partitions <= partition:
+            return False
+        return self.topics.ends(topic, [partition], stable=False)[partition] > 0
+
+    def state_logs(self) -> list[TopicPartition]:
+        """The partitions of the state topic that commits go to."""
+        topic = self.job.plan.state_topic
+        if self.is_distributed() and (found := self.topics.describe(topic)):
+            shards = range(CHARTER_PARTITION + 1, found.partitions)
+            return [TopicPartition(topic, partition) for partition in shards]
+        return [TopicPartition(topic, 0)]
+
+    def group_offsets(self, partitions: Iterable[int]) -> Offsets:
+        topic = self.job.plan.input_topic
+        return self.membership.committed(TopicPartition(topic, p) for p in partitions)
+
+    def others_committed(self, partitions: Iterable[int], known: Offsets) -> bool:
+        def essence(offsets: Offsets) -> set[object]:
+            return {(at.partition, entry.offset, entry.metadata) for at, entry in offsets.items()}
+
+        return essence(self.group_offsets(partitions)) != essence(known)
+
+    def check_nobody_else_committed(self, partitions: Iterable[int], known: Offsets) -> None:
+        if self.others_committed(partitions, known):
+            raise Interrupted("fenced: another process has committed for the group")
+
+    def recover(
+        self,
+        place: TopicPartition,
+        partitions: Iterable[int],
+        committed: Offsets,
+        restore: Callable[[Iterable[bytes]], Detector],
+        waiting: Callable[[], None],
+    ) -> Recovered[Detector]:
+        """The log at `place`, given what the group has `committed` for its input `partitions`."""
+        plan = self.job.plan
+        blank = Manifest(
+            group=plan.group, input_topic=plan.input_topic, input_topic_id=self.input.id, offsets={}
+        )
+        try:
+            return recover(
+                self.job.connection, self.topics, place, blank, committed, restore, waiting
+            )
+        except StateError:
+            # While this process was frozen, a successor may have trimmed what it was reading.
+            self.check_nobody_else_committed(partitions, committed)
+            raise
+
+    def recovered(self, documents: int, began: float) -> None:
+        seconds = time.monotonic() - began
+        self.job.metrics.recoveries.inc()
+        self.job.metrics.recovery_seconds.set(seconds)
+        log.info("Recovered %d documents in %.2f s", documents, seconds)
+
+    def trim(self, place: TopicPartition, offset: int | None) -> None:
+        """Delete the records before `offset`, or all, in the background."""
+
+        def delete() -> None:
+            try:
+                self.topics.delete_before(place, -1 if offset is None else offset)
+            except StreamDedupError as problem:
+                log.warning("Old state stays on the broker for now: %s", problem)
+
+        self._trimming = [call for call in self._trimming if not call.wait()] + [Call(delete)]
+
+    def finish(self) -> None:
+        """Let what is under way end, before a clean stop."""
+        for call in self._trimming:
+            call.wait(5)

@@ -1,0 +1,169 @@
+"""A plain `run`: one detector for all partitions, committing each step while it makes the next."""
+
+import logging
+import time
+from contextlib import closing
+from functools import partial
+
+from kafka import TopicPartition
+
+from stream_dedup.errors import StateError
+from stream_dedup.formats.decoder import DecodedBatch, RegistryUnavailable
+from stream_dedup.kafka.commit import Committer
+from stream_dedup.kafka.failures import Interrupted, Stopped
+from stream_dedup.kafka.membership import SoleOwner
+from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.metrics import Phase
+from stream_dedup.kafka.outputs import Output, decode
+from stream_dedup.kafka.pace import Pace
+from stream_dedup.kafka.reader import InputReader
+from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.state_log import start_afresh
+from stream_dedup.kafka.stored_index import StoredIndex
+from stream_dedup.state.journal import restore
+
+log = logging.getLogger(__name__)
+
+
+def work(session: Session) -> None:
+    """Stand by until the group gives this process the input. Returns once stopped or idle."""
+    plan = session.job.plan
+    _refuse_distributed_state(session)
+    membership = session.join(SoleOwner())
+    membership.settle(partial(session.waiting, "starting"))
+    if not membership.owned:
+        log.info("Standing by: another process is working for group %s", plan.group)
+    while not membership.owned:
+        session.waiting("standby")
+        session.stop.wait(0.1)
+        membership.settle(partial(session.waiting, "standby"))
+
+    session.waiting("recovering")
+    _refuse_distributed_state(session)
+    worker = Worker(session)
+    log.info("Reading %s as group %s, %s", plan.input_topic, plan.group, plan.guarantee)
+    try:
+        while plan.exit_when_idle is None or not worker.idle_for(plan.exit_when_idle):
+            session.waiting("active")
+            worker.step()
+    except Stopped:
+        log.info("Stopping")
+    worker.finish()
+
+
+def _refuse_distributed_state(session: Session) -> None:
+    if session.is_distributed():
+        place = TopicPartition(session.job.plan.state_topic, 0)
+        raise StateError(
+            f"state topic {place.topic} holds an index in shards: add --distributed, which also "
+            f"runs as one process. {start_afresh(place)}"
+        )
+
+
+class Worker:
+    """Making one fences the last owner and recovers its state. After an error it is of no use."""
+
+    def __init__(self, session: Session) -> None:
+        job, stack = session.job, session.stack
+        self._session, self._job, self._survey = session, job, session.survey
+        self._pace = Pace()
+
+        began = time.monotonic()
+        generation = session.membership.settle(partial(session.waiting, "recovering"))
+        self._committer = stack.enter_context(closing(Committer(session, 0, generation)))
+        self._committer.take_over()
+        place = TopicPartition(job.plan.state_topic, 0)
+        self._committed = session.group_offsets(self._partitions)
+        recovered = session.recover(
+            place,
+            self._partitions,
+            self._committed,
+            partial(restore, job.settings, threads=job.threads),
+            partial(self._tend_group, "recovering"),
+        )
+        self._stored = StoredIndex(session, place, recovered, self._committed)
+        session.recovered(len(self._stored.detector), began)
+
+        lost = job.metrics.lost_offsets.inc
+        self._reader = InputReader(job.connection, session.topics, job.plan.input_topic, lost)
+        stack.callback(self._reader.close)
+        self._positions = self._stored.saved.offsets
+        self._reader.follow(self._survey.latest.ends, self._positions)
+        self._last_input_at = time.monotonic()
+
+    @property
+    def _partitions(self) -> range:
+        return range(self._survey.latest.topic.partitions)
+
+    def step(self) -> None:
+        """Take in what has arrived, and start committing it."""
+        self._reader.follow(self._survey.latest.ends, {})
+        if not self._reader.has_queued and not self._reader.lag:
+            # With no backlog, records read now would only grow stale behind the open commit.
+            self._finish_commit()
+        stored, pace = self._stored, self._pace
+        messages = self._reader.read(pace.most, wait=not stored.checkpointing)
+        began = time.monotonic()
+        output = self._detect(messages) if messages else Output()
+        changed = stored.gather()
+        detect_seconds = time.monotonic() - began
+
+        self._finish_commit()
+        self._confirm_ownership("active")
+        positions = self._reader.offsets
+        if messages or changed or positions != self._positions or stored.checkpointing:
+            self._positions = positions
+            self._committer.start([output], [stored.update(positions)])
+        pace.adapt(len(messages) >= pace.most, max(detect_seconds, self._committer.seconds))
+        self._job.metrics.lag.set(self._reader.lag)
+
+    def finish(self) -> None:
+        """Let what is under way end, before a clean stop."""
+        self._committer.finish(lambda: None)
+
+    def idle_for(self, seconds: float) -> bool:
+        """Whether Kafka has confirmed that nothing came, and nothing is left to do."""
+        quiet = self._survey.latest.time - self._last_input_at >= seconds
+        unread = any(
+            end > self._positions.get(partition, 0)
+            for partition, end in self._survey.latest.ends.items()
+        )
+        return quiet and not unread and not self._stored.checkpointing
+
+    def _finish_commit(self) -> None:
+        self._committer.finish(partial(self._session.waiting, "active"))
+        self._committed = self._stored.committed
+
+    def _detect(self, messages: list[Message]) -> Output:
+        self._last_input_at = time.monotonic()
+        decoded = self._decode(messages)
+        # Stored with each document, so that `--distributed` can share the index out.
+        partitions = [messages[index].partition for index in decoded.indices]
+        result = self._stored.detector.add_batch(decoded.documents, partitions=partitions)
+        return self._session.outputs.route(messages, decoded, result)
+
+    def _decode(self, messages: list[Message]) -> DecodedBatch:
+        warned = False
+        while True:
+            try:
+                return decode(self._job.decoder, self._job.plan.input_topic, messages)
+            except RegistryUnavailable as problem:
+                if not warned:
+                    log.warning("Waiting for the schema registry: %s", problem)
+                    warned = True
+            self._finish_commit()
+            self._tend_group("disconnected")
+            time.sleep(1)
+
+    def _tend_group(self, phase: Phase) -> None:
+        self._session.waiting(phase)
+        self._confirm_ownership(phase)
+
+    def _confirm_ownership(self, phase: Phase) -> None:
+        session = self._session
+        generation = session.membership.settle(partial(session.waiting, phase))
+        if not session.membership.owned:
+            raise Interrupted("fenced: another process has taken over the group")
+        if generation != self._committer.generation:
+            session.check_nobody_else_committed(self._partitions, self._committed)
+            self._committer.generation = generation

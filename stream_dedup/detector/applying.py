@@ -12,11 +12,9 @@ from stream_dedup.index import entry as entries
 from stream_dedup.index.arrays import NONE, Index, entry_of
 from stream_dedup.index.banding import band_keys
 from stream_dedup.index.entry import APPENDED, DELETED, DROPPED, KEPT, OPEN, entry_at, header
+from stream_dedup.index.table import LOOKAHEAD
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, kernel, routine
 from stream_dedup.sketch.intrinsics import view_words
-
-# How many events ahead the table's cache lines are asked for.
-LOOKAHEAD = 4
 
 REPORTING = np.dtype(
     [

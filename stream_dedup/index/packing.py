@@ -6,6 +6,7 @@ queue are rebuilt from those.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -15,18 +16,22 @@ from stream_dedup.index.banding import keys_of
 from stream_dedup.index.entry import (
     HEADER_WORDS,
     MAX_ENTRY_WORDS,
+    entry_at,
     header,
     header_at,
     is_matchable,
     url_of,
 )
 from stream_dedup.index.store import Store
+from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel, signed
 from stream_dedup.sketch.intrinsics import copy_bytes, load_word
+from stream_dedup.sketch.workspace import new_workspace
 
 # Half a mebibyte, which is more than the largest entry.
 PACK_WORDS = 1 << 16
 _MALFORMED = -1
+_BLOCK = 4_096
 
 
 @kernel
@@ -86,19 +91,23 @@ def unpack(store: Store, packed: memoryview, partition: int | None) -> None:
 
 
 @kernel
-def _enlist(workspace: Array, index: Index, slots: Array, done: int) -> int:
-    work, state, keys = workspace[0], index.state[0], documents.scratch_keys(index)
+def _fill_keys(workspace: Array, arena: Words, starts: Array, rows: int, keys: Array) -> None:
+    for at, start in enumerate(starts):
+        keys_of(workspace[0], rows, entry_at(arena, start), keys[at])
+
+
+@kernel
+def _enlist(workspace: Array, index: Index, slots: Array, keys: Array, done: int) -> int:
     while done < len(slots) and documents.has_room(index):
-        entry = entry_of(index, slots[done])
-        keys_of(work, state.rows, entry, keys)
-        table.prefetch_keys(index, keys)
+        table.prefetch_keys(index, keys[min(done + table.LOOKAHEAD, len(slots) - 1)])
+        entry, own_keys = entry_of(index, slots[done]), keys[done]
         # Without transactions, a crash can store a document's new slot and not free its old one.
-        stale = documents.find(index, entry, keys[state.bands])
+        stale = documents.find(index, entry, own_keys[index.state[0].bands])
         if stale != NONE:
-            documents.remove(work, index, stale)
+            documents.remove(workspace[0], index, stale)
         if is_matchable(entry):
-            buckets.locate(index, keys)
-        documents.enlist(index, slots[done], keys)
+            buckets.locate(index, own_keys)
+        documents.enlist(index, slots[done], own_keys)
         done += 1
     return done
 
@@ -120,7 +129,7 @@ def _url_span(index: Index, slot: int) -> tuple[int, int]:
     return start, start + len(url_of(entry))
 
 
-def rebuild(workspace: Array, store: Store, watch_mark: Callable[[str], int] | None) -> None:
+def rebuild(settings: Settings, store: Store, watch_mark: Callable[[str], int] | None) -> None:
     """Make the unpacked entries live, in the order they were written."""
     slots = store.live_slots()
     orders, watches = np.empty(len(slots), np.int64), np.zeros(len(slots), np.uint32)
@@ -131,7 +140,26 @@ def rebuild(workspace: Array, store: Store, watch_mark: Callable[[str], int] | N
                 start, end = _url_span(store.index, slot)
                 watches[at] = watch_mark(str(data[start:end], "utf-8"))
     _prepare(store.index, slots, orders, watches)
-    slots, done = slots[np.argsort(orders)], 0
-    while done < len(slots):
-        store.make_room(documents=len(slots) + 1)
-        done = _enlist(workspace, store.index, slots, done)
+    store.make_room(documents=len(slots) + 1)
+    _enlist_all(settings, store, slots[np.argsort(orders, kind="stable")])
+
+
+def _enlist_all(settings: Settings, store: Store, slots: Array) -> None:
+    """A second thread works out each block's keys while the block before it is enlisted."""
+    bands, rows = settings.banding
+    ours, theirs = new_workspace(settings), new_workspace(settings)
+    arena, starts = store.index.arena, store.index.slots["at"][slots]
+
+    def keys_from(first: int) -> Array:
+        block = starts[first : first + _BLOCK]
+        keys = np.empty((len(block), bands + 1), np.uint32)
+        _fill_keys(theirs, arena, block, rows, keys)
+        return keys
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(keys_from, 0)
+        for first in range(0, len(slots), _BLOCK):
+            keys, coming = coming.result(), pool.submit(keys_from, first + _BLOCK)
+            block, done = slots[first : first + _BLOCK], 0
+            while (done := _enlist(ours, store.index, block, keys, done)) < len(block):
+                store.make_room()

@@ -16,6 +16,9 @@ from stream_dedup.sketch.intrinsics import (
     view_words,
 )
 
+# How many documents ahead a batch asks for the table's cache lines.
+LOOKAHEAD = 4
+
 
 @inlined
 def home(width: int, key: Hash) -> int:

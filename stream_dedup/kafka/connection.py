@@ -17,6 +17,7 @@ from stream_dedup.kafka.client_settings import DEFAULTS
 from stream_dedup.kafka.diagnosis import Address, BootstrapErrors, diagnose
 from stream_dedup.kafka.failures import Call
 from stream_dedup.kafka.fetching import read_batches_whole
+from stream_dedup.kafka.receiving import receive_in_large_pieces
 
 _ONE_GIB = 1 << 30
 _OUR_DEFAULTS = {
@@ -149,6 +150,7 @@ class Connection:
         return diagnose(addresses, self.tls_context(), self.uses_sasl, seen or [], not proxied)
 
     def _open(self, kind: str, client_class: Callable[..., Any], ours: dict[str, Any]) -> Any:
+        receive_in_large_pieces()
         networks = []
 
         def remembered_network(**config: Any) -> Any:

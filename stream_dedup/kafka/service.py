@@ -7,15 +7,16 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
+from stream_dedup.detector.detector import Detector
 from stream_dedup.kafka.failures import Interrupted, Stopped
 from stream_dedup.kafka.outputs import Outputs
+from stream_dedup.kafka.receiving import reuse_fetch_buffers
 from stream_dedup.kafka.session import Job, Session
 from stream_dedup.kafka.state_log import prepare_state_topic
 from stream_dedup.kafka.survey import describe_input
 from stream_dedup.kafka.topics import Topics
 from stream_dedup.kafka.writer import TooLarge
-from stream_dedup.records import Document
-from stream_dedup.state.journal import Journal, restore
+from stream_dedup.precompile import warm_detector
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ _LONGEST_PAUSE_SECONDS = 5.0
 
 def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:
     """Returns once stopped or idle. A broker that is away at the start is an error, later not."""
+    reuse_fetch_buffers()
     _check_setup(job)
     _load_kernels(job)
     pause = 0.1
@@ -61,10 +63,9 @@ def _check_setup(job: Job) -> None:
 
 def _load_kernels(job: Job) -> None:
     """Before joining the group, so that nobody waits on a member that is compiling."""
-    detector = restore(job.settings, [], threads=job.threads)
-    journal = Journal(detector)
-    detector.add_batch([Document(name, "one text sent twice") for name in "ab"])
-    restore(job.settings, [*journal.changes(), *journal.checkpoint()])
+    # This refuses a bad --watch.
+    Detector.from_settings(job.settings)
+    warm_detector()
 
 
 def _session(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:

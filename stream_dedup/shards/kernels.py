@@ -71,7 +71,7 @@ def match_round(
         shared = entry_at(batch.entries, batch.events[position].entry_at)
         if not applying.has_room(index, report, shared):
             break
-        ahead = min(position + applying.LOOKAHEAD, count - 1)
+        ahead = min(position + table.LOOKAHEAD, count - 1)
         table.prefetch_keys(index, event_keys(batch, ahead, state.bands))
         # Writing changes the header, and the worker's other shards read the same batch.
         copy_bytes(report.draft, 0, shared, 0, 8 * len(shared))

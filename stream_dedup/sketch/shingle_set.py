@@ -28,6 +28,12 @@ def reset(work: Struct) -> None:
     work.listed, work.table_size, work.overflowed, work.cutoff = 0, 0, False, NO_CUTOFF
 
 
+@inlined
+def abandon(work: Struct) -> None:
+    """Overflow, and keep nothing from here on."""
+    work.listed, work.overflowed, work.cutoff = 0, True, ZERO
+
+
 @view
 def members(work: Struct) -> Words:
     return view_words(work.shingles, 0, work.listed)
@@ -72,13 +78,13 @@ def trim(work: Struct) -> None:
     """Bring the set within its limit."""
     if work.listed <= work.list_limit:
         return
-    work.overflowed = True
     if work.exact:
+        work.overflowed = True
         work.cutoff = _select_smallest(members(work), work.list_limit)
         work.listed = work.list_limit
         _rebuild(work, 2 * work.list_limit)
     else:
-        work.listed, work.cutoff = 0, ZERO
+        abandon(work)
 
 
 @routine

@@ -65,6 +65,14 @@ def own_signature(work: Struct) -> Array:
 
 
 @inlined
+def filled_count(work: Struct) -> int:
+    filled = 0
+    for at in range(0, work.slots, simd.LANES):
+        filled += count_ones(simd.differing(simd.load(work.signature, at), simd.repeat(EMPTY)))
+    return filled
+
+
+@inlined
 def agreement(work: Struct, left: Array, right: Array) -> float:
     """The estimate of Jaccard similarity: the share of slots that agree.
 

@@ -93,6 +93,9 @@ def _first_full_shingle(work: Struct, total: int) -> int:
 @routine
 def _settle(work: Struct, hashes: Words) -> None:
     signature.add_hashes(work, own_signature(work), hashes)
+    # In one pass a shingle fills one slot, so most long texts need no count of distinct ones.
+    if not (work.exact or work.k_hash) and signature.filled_count(work) > work.list_limit:
+        shingle_set.abandon(work)
     shingle_set.add(work, hashes)
 
 
@@ -187,7 +190,7 @@ def merge(work: Struct, left: Words, right: Words, out: Words) -> int:
     for sketch in (left, right):
         _settle(work, layout.listed_hashes(work, sketch))
         if layout.has_signature(sketch):
-            work.listed, work.overflowed, work.cutoff = 0, True, ZERO
+            shingle_set.abandon(work)
             stored = layout.stored_signature(work, sketch)
             for slot in range(work.slots):
                 work.signature[slot] = min(work.signature[slot], stored[slot])

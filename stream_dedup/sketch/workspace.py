@@ -85,6 +85,9 @@ def new_workspace(settings: Settings) -> Array:
         "k_hash": settings.sketch == "k-hash",
         "exact": exact,
     }
-    for name, value in (values | _TABLES).items():
+    for name, value in values.items():
         workspace[name] = value
+    for name, table in _TABLES.items():
+        # As bytes, since NumPy copies structs a field at a time.
+        workspace[name][0].view(np.uint8)[:] = table.view(np.uint8)
     return workspace

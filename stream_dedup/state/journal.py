@@ -120,7 +120,7 @@ def restore(
                 mirrors.pop(key, None)
             else:
                 mirrors[key] = value
-    packing.rebuild(engine.workspace, engine.store, engine.watch_mark)
+    packing.rebuild(settings, engine.store, engine.watch_mark)
     if detector._alerter.tracker is not None:
         detector._alerter.tracker = detector._alerter.tracker.restore(
             watched_sites(settings), mirrors

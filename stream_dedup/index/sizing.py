@@ -3,7 +3,7 @@
 from stream_dedup.settings import EXACT_LIMIT, Settings, parse_shingle
 
 # Small tables are kept sparse, for speed. Large ones grow in short steps, for memory.
-_TINY_WIDTH, _LARGE_WIDTH = 1 << 16, 1 << 19
+_TINY_WIDTH, _LARGE_WIDTH = 1 << 16, 1 << 17
 _HEADERS_AND_SLOT = 64 + 64 + 25
 _ID_AND_TAIL = 16 + 16
 

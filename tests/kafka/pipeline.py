@@ -47,7 +47,10 @@ def mixed_events(count, seed=0):
 
 
 def endless_events(seed):
-    """New texts, copies near and exact, replacements, deletes and documents in two pieces."""
+    """New texts, copies near and exact, replacements, deletes and documents in two pieces.
+
+    The copies are on sites of their own, which makes those mirrors.
+    """
     rng = random.Random(seed)
     due = {}
     for n in itertools.count():
@@ -67,7 +70,8 @@ def endless_events(seed):
             due[n + rng.randrange(1, 300)] = {"id": f"p{n}", "op": "append", "text": text[101:]}
         else:
             event = story(n)
-        yield {**event, "timestamp": 1_700_000_000 + n}
+        site = f"{'copy' if kind < 0.2 else 'news'}{n // 3_000}.example"
+        yield {**event, "url": f"https://{site}/{n}", "timestamp": 1_700_000_000 + n}
 
 
 def unbroken_run(events, **settings):

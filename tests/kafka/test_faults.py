@@ -70,12 +70,12 @@ def kill_again_and_again(pipeline, kills, seed, *options):
     process.stop()
     print(f"{kills} kills, {in_recovery} during recovery, {len(sent)} events")
     assert in_recovery
-    return unbroken_run(sent, window=WINDOW[1])
+    return unbroken_run(sent, window=WINDOW[1], mirrors="--mirrors" in options)
 
 
 def test_kill_9_at_random_moments_loses_nothing_and_repeats_nothing(pipeline):
-    alerts, unique = kill_again_and_again(pipeline, 30 if LONG else 6, 1)
-    assert len(alerts) > 100
+    alerts, unique = kill_again_and_again(pipeline, 30 if LONG else 6, 1, "--mirrors")
+    assert len(alerts) > 100 and any(alert["type"] == "mirror" for alert in alerts)
     assert pipeline.alerts() == alerts
     assert pipeline.unique() == unique
 

@@ -52,7 +52,7 @@ def measure(name, texts):
     if len(texts) <= 200_000:
         everyone |= {"stream-dedup, one a call": contenders.ours_singly} | contenders.PEERS_SINGLY
     else:
-        # It would take five minutes and 4 GB.
+        # It would take longer than all the others together.
         del everyone["datasketch"]
     scores = {}
     for label, contender in everyone.items():

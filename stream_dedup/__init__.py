@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stream_dedup.detector.detector import Detector
+    from stream_dedup.detector import Detector
     from stream_dedup.index.lsh import LSHIndex
     from stream_dedup.records import Document
     from stream_dedup.sketch.minhash import MinHash
@@ -13,7 +13,7 @@ __all__ = ["Detector", "Document", "LSHIndex", "MinHash"]
 
 # Loaded on first use, so that the command line starts without Numba.
 _HOMES = {
-    "Detector": "detector.detector",
+    "Detector": "detector",
     "Document": "records",
     "LSHIndex": "index.lsh",
     "MinHash": "sketch.minhash",

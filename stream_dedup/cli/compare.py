@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+from stream_dedup.cli.input_options import INPUT_PATH, input_options
+from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.settings import DEFAULT_NUM_HASHES, SKETCHES, Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.files import FileReader
+    from stream_dedup.formats.files.reader import FileReader
     from stream_dedup.records import Document
 
 _AS_TEXT = "to compare a whole file as plain text, set --format text"
@@ -43,9 +44,9 @@ def command(a: str, b: str, as_json: bool, reader: "FileReader", **chosen: Any) 
         raise SettingsError("only one of A and B can be standard input")
     ours, theirs = _read_document(reader, a), _read_document(reader, b)
 
-    from stream_dedup.toolkit.comparison import compare_sets, compare_texts
-    from stream_dedup.toolkit.comparison_text import comparison_lines
-    from stream_dedup.toolkit.output import print_json, print_lines
+    from stream_dedup.tuning.comparison import compare_sets, compare_texts
+    from stream_dedup.tuning.comparison_text import comparison_lines
+    from stream_dedup.tuning.output import print_json, print_lines
 
     texts = [ours.text or "", theirs.text or ""]
     if ours.tokens is None and theirs.tokens is None:
@@ -64,7 +65,7 @@ def command(a: str, b: str, as_json: bool, reader: "FileReader", **chosen: Any) 
 def _read_document(reader: "FileReader", path: str) -> "Document":
     import tempfile
 
-    from stream_dedup.formats.streams import read_blocks, read_whole
+    from stream_dedup.formats.files.streams import read_blocks, read_whole
 
     if path != "-" and os.path.isdir(path):
         raise SettingsError(f"{path} is a folder: compare takes two files, and scan takes folders")

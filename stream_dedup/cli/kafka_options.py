@@ -11,7 +11,7 @@ from stream_dedup.cli.options import Callback
 from stream_dedup.errors import SettingsError
 
 if TYPE_CHECKING:
-    from stream_dedup.kafka.connection import Connection
+    from stream_dedup.kafka.client.connection import Connection
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT")
@@ -84,8 +84,8 @@ def _build_connection(values: dict[str, Any]) -> "Connection | None":
     if chosen["bootstrap_servers"] is None:
         return None
 
-    from stream_dedup.kafka.client_settings import parse_client_settings
-    from stream_dedup.kafka.connection import Connection
+    from stream_dedup.kafka.client.connection import Connection
+    from stream_dedup.kafka.client.settings import parse_client_settings
 
     if not chosen["security_protocol"]:
         tls = "SSL" if chosen["tls_ca_file"] or chosen["tls_cert_file"] else "PLAINTEXT"

@@ -17,7 +17,7 @@ from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
 
 if TYPE_CHECKING:
-    from stream_dedup.kafka.connection import Connection
+    from stream_dedup.kafka.client.connection import Connection
     from stream_dedup.report.alerts import Entry
     from stream_dedup.report.tally import Summary
 

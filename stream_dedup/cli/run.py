@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_dedup.cli.detector_options import detector_options
+from stream_dedup.cli.input_options import decoder_options
 from stream_dedup.cli.kafka_options import connection_options
-from stream_dedup.cli.options import decoder_options, detector_options, subcommand
+from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.kafka.plan import GUARANTEES, Plan
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.decoder import Decoder
-    from stream_dedup.kafka.connection import Connection
+    from stream_dedup.formats.values.decoder import Decoder
+    from stream_dedup.kafka.client.connection import Connection
     from stream_dedup.kafka.session import Job, Session
 
 log = logging.getLogger(__name__)
@@ -92,11 +94,11 @@ def command(
 ) -> None:
     """Read documents from a Kafka topic and publish alerts."""
     stop = _stop_on_signals()
-    from stream_dedup.kafka.endpoints import serve
-    from stream_dedup.kafka.logs import configure_logs
-    from stream_dedup.kafka.metrics import Metrics
     from stream_dedup.kafka.service import run
     from stream_dedup.kafka.session import Job
+    from stream_dedup.service.endpoints import serve
+    from stream_dedup.service.logs import configure_logs
+    from stream_dedup.service.metrics import Metrics
 
     configure_logs(log_format, log_level, connection.secrets)
     job = Job(connection, _plan(**names), settings, decoder, Metrics(), threads)
@@ -118,7 +120,7 @@ def command(
 
 def _work(job: "Job", distributed: bool) -> "Callable[[Session], None]":
     if distributed:
-        from stream_dedup.distributed.worker import distributed_work
+        from stream_dedup.kafka.distributed.worker import distributed_work
 
         return distributed_work(job)
     from stream_dedup.kafka.worker import work
@@ -127,10 +129,10 @@ def _work(job: "Job", distributed: bool) -> "Callable[[Session], None]":
 
 
 def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:
-    from stream_dedup.kafka.topics import check_topic_name
+    from stream_dedup.kafka.client.topics import check_topic_name
 
     group = group or f"stream-dedup.{input_topic}"
-    chosen = {
+    chosen: dict[str, Any] = {
         "input_topic": input_topic,
         "alerts_topic": f"{input_topic}.alerts",
         "dead_letter_topic": f"{group}.dead-letters",

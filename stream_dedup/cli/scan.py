@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_dedup.cli.options import INPUT_PATH, detector_options, input_options, subcommand
+from stream_dedup.cli.detector_options import detector_options
+from stream_dedup.cli.input_options import INPUT_PATH, input_options
+from stream_dedup.cli.options import subcommand
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.files import FileReader
+    from stream_dedup.formats.files.reader import FileReader
 
 _OUTPUT = click.Path(dir_okay=False, readable=False)
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Self
 import msgspec
 
 from stream_dedup.cli.main import printable
-from stream_dedup.formats.files import FileReader
-from stream_dedup.formats.sources import Reject
+from stream_dedup.formats.files.reader import FileReader
+from stream_dedup.formats.files.sources import Reject
 from stream_dedup.records import BatchResult, DuplicateAlert
 
 if TYPE_CHECKING:

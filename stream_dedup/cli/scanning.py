@@ -16,14 +16,14 @@ import msgspec
 from stream_dedup.cli.main import discard_stdout
 from stream_dedup.cli.scan_report import ScanReport
 from stream_dedup.errors import SettingsError, StreamDedupError
-from stream_dedup.formats.batches import Batch
-from stream_dedup.formats.files import FileReader
-from stream_dedup.formats.folders import STDIN, Identity, identity_of, list_files
-from stream_dedup.formats.unique import UniqueWriter, open_output
+from stream_dedup.formats.files.batches import Batch
+from stream_dedup.formats.files.folders import STDIN, Identity, identity_of, list_files
+from stream_dedup.formats.files.reader import FileReader
+from stream_dedup.formats.files.unique import UniqueWriter, open_output
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.detector.detector import Detector
+    from stream_dedup.engine.engine import Engine
 
 SOME_REJECTED = 3
 # A shell reports a signal as 128 plus its number, and SIGPIPE is 13.
@@ -87,16 +87,16 @@ def scan(
         signals = closing.enter_context(_Signals())
         store = None
         if outputs.state:
-            from stream_dedup.state.directory import StateDirectory
+            from stream_dedup.engine.snapshot import StateDirectory
 
             store = closing.enter_context(StateDirectory(outputs.state))
-            detector = store.load(settings, threads)
+            engine = store.load(settings, threads)
         else:
-            from stream_dedup.detector.detector import Detector
+            from stream_dedup.engine.engine import Engine
 
-            detector = Detector.from_settings(settings, threads)
+            engine = Engine(settings, threads)
         try:
-            report = _detect(paths, reader, detector, outputs, signals)
+            report = _detect(paths, reader, engine, outputs, signals)
         except BrokenPipeError:
             # Nothing is saved, because the state would count alerts that nobody got.
             discard_stdout()
@@ -106,7 +106,7 @@ def scan(
                 raise
             raise StreamDedupError(f"cannot write the output: {error.strerror}") from error
         if store:
-            store.save(detector)
+            store.save(engine)
         if signals.received:
             report.say("Stopped before the end of the input.")
         report.summarise()
@@ -118,7 +118,7 @@ def scan(
 def _detect(
     paths: Sequence[str],
     reader: FileReader,
-    detector: "Detector",
+    engine: "Engine",
     outputs: Outputs,
     signals: _Signals,
 ) -> ScanReport:
@@ -133,7 +133,7 @@ def _detect(
         report = closing.enter_context(ScanReport(reader, rejects_file))
         batches = reader.read(
             paths,
-            events_before=detector.events,
+            events_before=engine.events,
             whole_rows=bool(unique),
             ignored={_identity(output) for output in (*outputs, 1, 2)} - {_NO_FILE},
         )
@@ -143,7 +143,7 @@ def _detect(
         for batch in signals.until_received(batches):
             if unique:
                 unique.prepare(batch)
-            result = detector.add_batch(batch.documents)
+            result = engine.add_batch(batch.documents)
             if result.alerts:
                 if shares_terminal:
                     report.hide_progress()

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.main import printable
-from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+from stream_dedup.cli.options import subcommand
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.files import FileReader
-    from stream_dedup.kafka.connection import Connection
+    from stream_dedup.formats.files.reader import FileReader
+    from stream_dedup.kafka.client.connection import Connection
 
 _SOME_REJECTED = 3
 _REJECTS_SHOWN = 100
@@ -25,8 +26,8 @@ def command(
     paths: tuple[str, ...], topic: str, connection: "Connection", reader: "FileReader"
 ) -> None:
     """Publish files, folders or standard input to a Kafka topic, keyed by id."""
+    from stream_dedup.kafka.client.topics import check_topic_name
     from stream_dedup.kafka.publish import Publisher
-    from stream_dedup.kafka.topics import check_topic_name
 
     check_topic_name(topic, "--topic")
     rejected = 0

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.main import printable
-from stream_dedup.cli.options import INPUT_PATH, input_options, subcommand
+from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.settings import RECALL, SKETCHES, Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.files import FileReader
+    from stream_dedup.formats.files.reader import FileReader
     from stream_dedup.records import Document
-    from stream_dedup.toolkit.plan import Plan
+    from stream_dedup.tuning.plan import Plan
 
 # The sample is held in memory, and scanned once for each threshold.
 SAMPLE_DOCUMENTS = 100_000
@@ -93,9 +94,9 @@ def command(
     With a SAMPLE, read as scan reads it, also count its alerts at several thresholds and show
     pairs on both sides of the chosen one.
     """
-    from stream_dedup.toolkit.output import print_json, print_lines
-    from stream_dedup.toolkit.plan import hashes_for, make_plan, with_recall
-    from stream_dedup.toolkit.plan_text import plan_lines
+    from stream_dedup.tuning.output import print_json, print_lines
+    from stream_dedup.tuning.plan import hashes_for, make_plan, with_recall
+    from stream_dedup.tuning.plan_text import plan_lines
 
     if error:
         banded = (chosen["bands"] or 1) * (chosen["rows"] or 1)
@@ -115,7 +116,7 @@ def command(
 def _add_sample(
     plan: "Plan", settings: Settings, reader: "FileReader", paths: tuple[str, ...]
 ) -> None:
-    from stream_dedup.toolkit.sample import mean_bytes, study
+    from stream_dedup.tuning.sample import mean_bytes, study
 
     documents, rejected, complete = _read_sample(reader, paths)
     if not documents:

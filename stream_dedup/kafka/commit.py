@@ -7,12 +7,12 @@ from functools import partial
 
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 
-from stream_dedup.kafka.failures import Call, Interrupted
-from stream_dedup.kafka.membership import Offsets
+from stream_dedup.kafka.client.failures import Call, Interrupted
+from stream_dedup.kafka.client.membership import Offsets
+from stream_dedup.kafka.client.writer import OffsetWriter, TransactionalWriter
 from stream_dedup.kafka.outputs import Output
 from stream_dedup.kafka.session import Session
-from stream_dedup.kafka.stored_index import Update
-from stream_dedup.kafka.writer import OffsetWriter, TransactionalWriter
+from stream_dedup.kafka.state.stored_index import Update
 
 
 def commit(

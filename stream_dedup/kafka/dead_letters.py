@@ -3,8 +3,8 @@
 import logging
 import time
 
-from stream_dedup.kafka.limits import TopicLimits
-from stream_dedup.kafka.messages import Message, Outgoing
+from stream_dedup.kafka.client.limits import TopicLimits
+from stream_dedup.kafka.client.messages import Message, Outgoing
 
 log = logging.getLogger(__name__)
 

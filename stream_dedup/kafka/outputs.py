@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import msgspec
 from kafka import TopicPartition
 
-from stream_dedup.formats.decoder import DecodedBatch, Decoder
+from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
+from stream_dedup.kafka.client.limits import TopicLimits
+from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.topics import ROOMY, Topics
 from stream_dedup.kafka.dead_letters import DeadLetters
-from stream_dedup.kafka.limits import TopicLimits
-from stream_dedup.kafka.messages import Message, Outgoing
 from stream_dedup.kafka.plan import Plan
-from stream_dedup.kafka.topics import ROOMY, Topics
 from stream_dedup.records import BatchResult, alert_key
 
 _encode = msgspec.json.Encoder().encode

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from types import TracebackType
 
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.limits import TopicLimits, batch_bytes
-from stream_dedup.kafka.messages import Outgoing
-from stream_dedup.kafka.topics import ROOMY, Topics
-from stream_dedup.kafka.writer import Writer
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.limits import TopicLimits, batch_bytes
+from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.topics import ROOMY, Topics
+from stream_dedup.kafka.client.writer import Writer
 
 # The client's buffer has no limit of its own.
 _UNCONFIRMED_BYTES = 8 << 20

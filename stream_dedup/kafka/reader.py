@@ -8,13 +8,13 @@ from typing import Any
 
 from kafka import TopicPartition, errors
 
-from stream_dedup.kafka.connection import Connection, close_quietly
-from stream_dedup.kafka.failures import failure
-from stream_dedup.kafka.fetching import fetch
-from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.client.connection import Connection, close_quietly
+from stream_dedup.kafka.client.failures import failure
+from stream_dedup.kafka.client.fetching import fetch
+from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.pace import MOST_BYTES
 from stream_dedup.kafka.time_order import take_in_time_order
-from stream_dedup.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 

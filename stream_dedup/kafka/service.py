@@ -7,15 +7,15 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from stream_dedup.detector.detector import Detector
-from stream_dedup.kafka.failures import Interrupted, Stopped
+from stream_dedup.engine.engine import Engine
+from stream_dedup.kafka.client.failures import Interrupted, Stopped
+from stream_dedup.kafka.client.receiving import reuse_fetch_buffers
+from stream_dedup.kafka.client.topics import Topics
+from stream_dedup.kafka.client.writer import TooLarge
 from stream_dedup.kafka.outputs import Outputs
-from stream_dedup.kafka.receiving import reuse_fetch_buffers
 from stream_dedup.kafka.session import Job, Session
-from stream_dedup.kafka.state_log import prepare_state_topic
+from stream_dedup.kafka.state.log import prepare_state_topic
 from stream_dedup.kafka.survey import describe_input
-from stream_dedup.kafka.topics import Topics
-from stream_dedup.kafka.writer import TooLarge
 from stream_dedup.precompile import warm_detector
 
 log = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ def _check_setup(job: Job) -> None:
 def _load_kernels(job: Job) -> None:
     """Before joining the group, so that nobody waits on a member that is compiling."""
     # This refuses a bad --watch.
-    Detector.from_settings(job.settings)
+    Engine(job.settings)
     warm_detector()
 
 

@@ -11,20 +11,20 @@ from functools import cached_property
 from kafka import TopicPartition
 from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
 
-from stream_dedup.detector.detector import Detector
+from stream_dedup.engine.engine import Engine
 from stream_dedup.errors import StateError, StreamDedupError
-from stream_dedup.formats.decoder import Decoder
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.failures import Call, Interrupted, Stopped
-from stream_dedup.kafka.limits import TopicLimits, batch_bytes
-from stream_dedup.kafka.membership import Membership, Offsets
-from stream_dedup.kafka.metrics import Metrics, Phase
+from stream_dedup.formats.values.decoder import Decoder
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.failures import Call, Interrupted, Stopped
+from stream_dedup.kafka.client.limits import TopicLimits, batch_bytes
+from stream_dedup.kafka.client.membership import Membership, Offsets
+from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.outputs import Outputs
 from stream_dedup.kafka.plan import Plan
-from stream_dedup.kafka.recovery import Recovered, recover
-from stream_dedup.kafka.state_log import CHARTER_PARTITION, Manifest, prepare_state_topic
+from stream_dedup.kafka.state.log import CHARTER_PARTITION, Manifest, prepare_state_topic
+from stream_dedup.kafka.state.recovery import Recovered, recover
 from stream_dedup.kafka.survey import Survey
-from stream_dedup.kafka.topics import Topics
+from stream_dedup.service.metrics import Metrics, Phase
 from stream_dedup.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -120,9 +120,9 @@ class Session:
         place: TopicPartition,
         partitions: Iterable[int],
         committed: Offsets,
-        restore: Callable[[Iterable[bytes]], Detector],
+        restore: Callable[[Iterable[bytes]], Engine],
         waiting: Callable[[], None],
-    ) -> Recovered[Detector]:
+    ) -> Recovered[Engine]:
         """The log at `place`, given what the group has `committed` for its input `partitions`."""
         plan = self.job.plan
         blank = Manifest(

@@ -4,8 +4,8 @@ import logging
 import time
 from typing import NamedTuple
 
-from stream_dedup.kafka.failures import Call, Interrupted, Refused
-from stream_dedup.kafka.topics import TopicInfo, Topics
+from stream_dedup.kafka.client.failures import Call, Interrupted, Refused
+from stream_dedup.kafka.client.topics import TopicInfo, Topics
 
 log = logging.getLogger(__name__)
 

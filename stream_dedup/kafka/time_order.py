@@ -4,7 +4,7 @@ import heapq
 from collections import deque
 from collections.abc import Container, Mapping
 
-from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.client.messages import Message
 
 
 def take_in_time_order(

@@ -7,20 +7,20 @@ from functools import partial
 
 from kafka import TopicPartition
 
+from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
-from stream_dedup.formats.decoder import DecodedBatch, RegistryUnavailable
+from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
+from stream_dedup.kafka.client.failures import Interrupted, Stopped
+from stream_dedup.kafka.client.membership import SoleOwner
+from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.commit import Committer
-from stream_dedup.kafka.failures import Interrupted, Stopped
-from stream_dedup.kafka.membership import SoleOwner
-from stream_dedup.kafka.messages import Message
-from stream_dedup.kafka.metrics import Phase
 from stream_dedup.kafka.outputs import Output, decode
 from stream_dedup.kafka.pace import Pace
 from stream_dedup.kafka.reader import InputReader
 from stream_dedup.kafka.session import Session
-from stream_dedup.kafka.state_log import start_afresh
-from stream_dedup.kafka.stored_index import StoredIndex
-from stream_dedup.state.journal import restore
+from stream_dedup.kafka.state.log import start_afresh
+from stream_dedup.kafka.state.stored_index import StoredIndex
+from stream_dedup.service.metrics import Phase
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ class Worker:
             partial(self._tend_group, "recovering"),
         )
         self._stored = StoredIndex(session, place, recovered, self._committed)
-        session.recovered(len(self._stored.detector), began)
+        session.recovered(len(self._stored.engine), began)
 
         lost = job.metrics.lost_offsets.inc
         self._reader = InputReader(job.connection, session.topics, job.plan.input_topic, lost)
@@ -139,7 +139,7 @@ class Worker:
         decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
         partitions = [messages[index].partition for index in decoded.indices]
-        result = self._stored.detector.add_batch(decoded.documents, partitions=partitions)
+        result = self._stored.engine.add_batch(decoded.documents, partitions=partitions)
         return self._session.outputs.route(messages, decoded, result)
 
     def _decode(self, messages: list[Message]) -> DecodedBatch:

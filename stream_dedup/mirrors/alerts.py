@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import xxhash
 
+from stream_dedup.formats.pages.urls import parse_address
 from stream_dedup.mirrors.overlaps import Overlap, Site, Text
 from stream_dedup.mirrors.rules import Evidence
-from stream_dedup.pages.urls import parse_address
 from stream_dedup.records import MirrorAlert, MirrorExample
 
 EXAMPLES = 5

@@ -7,11 +7,11 @@ import msgspec
 from msgspec import msgpack
 
 from stream_dedup.errors import StateError
+from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.mirrors import stored
 from stream_dedup.mirrors.alerts import describe
 from stream_dedup.mirrors.overlaps import Overlap, Overlaps, Page, Site, Text
 from stream_dedup.mirrors.rules import LEAST_TOKENS, new_verdict
-from stream_dedup.pages.urls import site_of_page
 from stream_dedup.records import Match, MirrorAlert
 
 

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.encodings import FileEncoding
-from stream_dedup.formats.streams import (
+from stream_dedup.formats.files.streams import (
     Blocks,
     BrokenFile,
     decompressed,

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from tests.benchmarks.kafka_support import start_run
-from tests.distributed.cluster import DISTRIBUTED, wait_until_shared
+from tests.kafka.distributed.cluster import DISTRIBUTED, wait_until_shared
 
 STAGES = ("decode", "sketch", "merge", "match", "decide", "settle")
 

@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from stream_dedup.engine.snapshot import StateDirectory
 from stream_dedup.precompile import warm_detector
-from stream_dedup.state.directory import StateDirectory
 from tests.benchmarks import contenders
 from tests.benchmarks.workloads import read_texts
 
@@ -27,7 +27,7 @@ def _measure_here(label, path):
     held = _resident("VmRSS")
     if label in contenders.OURS:
         with tempfile.TemporaryDirectory() as folder, StateDirectory(folder) as store:
-            store.save(index)
+            store.save(index._engine)
     growths = (f"{(size - before) / len(texts):,.0f}" for size in (held, _resident("VmHWM")))
     print(f"| {label} | {' | '.join(growths)} |")
 

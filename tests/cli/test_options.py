@@ -6,8 +6,9 @@ import click
 import pytest
 from click.testing import CliRunner
 
+from stream_dedup.cli.detector_options import detector_options
 from stream_dedup.cli.main import SUBCOMMANDS, main
-from stream_dedup.cli.options import detector_options, subcommand
+from stream_dedup.cli.options import subcommand
 from stream_dedup.settings import Settings
 from tests.formats.reading import in_tmp_path, save  # noqa: F401
 from tests.support import command_env

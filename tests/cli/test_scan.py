@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_dedup.formats.streams import zstd_module
+from stream_dedup.formats.files.streams import zstd_module
 from tests.formats.reading import in_tmp_path, save  # noqa: F401
 from tests.support import COMMAND, command_env, prose, run_command
 

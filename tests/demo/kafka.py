@@ -10,8 +10,8 @@ import msgspec
 from kafka import KafkaAdminClient, errors
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.topics import Topics
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.report.topic import read_topic
 from tests.broker.discovery import any_broker
 from tests.broker.jars import BrokerUnavailable

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pytest
 
-from stream_dedup.formats.decoder import Decoder
 from stream_dedup.formats.events import STANDARD
-from stream_dedup.formats.files import FileReader
+from stream_dedup.formats.files.reader import FileReader
+from stream_dedup.formats.values.decoder import Decoder
 
 
 class Read(NamedTuple):

@@ -8,8 +8,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
-from stream_dedup.formats.decoder import Decoder, RegistryUnavailable
 from stream_dedup.formats.events import Fields
+from stream_dedup.formats.values.decoder import Decoder, RegistryUnavailable
 from stream_dedup.records import Document
 
 fastavro = pytest.importorskip("fastavro")

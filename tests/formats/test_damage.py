@@ -10,8 +10,8 @@ import tracemalloc
 import pytest
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.formats import streams
 from stream_dedup.formats.events import MAX_RECORD_BYTES
+from stream_dedup.formats.files import streams
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 from tests.formats.test_saved_files import FILES, WAYS
 from tests.support import prose
@@ -88,7 +88,7 @@ def test_the_stream_goes_on_after_a_record_that_is_too_large(name, before, after
 
 
 def test_a_file_with_nothing_but_bad_records_is_given_up(monkeypatch):
-    monkeypatch.setattr("stream_dedup.formats.files._HOPELESS_REJECTS", 10)
+    monkeypatch.setattr("stream_dedup.formats.files.reader._HOPELESS_REJECTS", 10)
     found = read(save("a.jsonl", repeated(b"a" * 4_095 + b"\n", 1_000)))
     assert len(found.rejects) < 1_000
     assert "all bad; giving up" in found.rejects[-1].reason

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.decoder import Decoder
 from stream_dedup.formats.events import Fields, to_document
+from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.records import Document
 
 

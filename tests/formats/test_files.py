@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.formats.decoder import Decoder
 from stream_dedup.formats.events import Fields
-from stream_dedup.formats.files import FileReader
+from stream_dedup.formats.files.reader import FileReader
+from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.records import Document
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_dedup.errors import SettingsError, StreamDedupError
-from stream_dedup.formats import streams
 from stream_dedup.formats.events import Fields
+from stream_dedup.formats.files import streams
 from stream_dedup.records import Document
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 

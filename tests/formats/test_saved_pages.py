@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_dedup.formats.saved_pages import looks_like_page, page_url
+from stream_dedup.formats.files.saved_pages import looks_like_page, page_url
 
 
 @pytest.mark.parametrize(

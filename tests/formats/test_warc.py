@@ -9,9 +9,9 @@ import pytest
 import zstandard
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats import warc
-from stream_dedup.formats.warc import EarlierPages, read_warc
-from stream_dedup.pages import responses
+from stream_dedup.formats.files import warc
+from stream_dedup.formats.files.warc import EarlierPages, read_warc
+from stream_dedup.formats.pages import responses
 from tests.support import prose
 
 URL = "https://one.example/p"

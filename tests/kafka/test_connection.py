@@ -8,10 +8,10 @@ import threading
 import pytest
 
 from stream_dedup.errors import SettingsError
-from stream_dedup.kafka.client_settings import parse_client_settings
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.failures import Interrupted
-from stream_dedup.kafka.logs import _Formatter
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.failures import Interrupted
+from stream_dedup.kafka.client.settings import parse_client_settings
+from stream_dedup.service.logs import _Formatter
 from tests.support import run_command
 
 

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.failures import Interrupted
-from stream_dedup.kafka.membership import Membership, SoleOwner
-from stream_dedup.kafka.messages import Outgoing
-from stream_dedup.kafka.writer import TransactionalWriter
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.failures import Interrupted
+from stream_dedup.kafka.client.membership import Membership, SoleOwner
+from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.writer import TransactionalWriter
 from tests.kafka.pipeline import LONG, encode, endless_events, story, unbroken_run, wait_until
 
 # Small enough that checkpoints and trimming go on all the time.

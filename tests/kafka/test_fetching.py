@@ -8,8 +8,8 @@ from kafka import IsolationLevel, TopicPartition
 from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from kafka.record.memory_records import MemoryRecords
 
-from stream_dedup.formats.decoder import Decoder
-from stream_dedup.kafka import fetching
+from stream_dedup.formats.values.decoder import Decoder
+from stream_dedup.kafka.client import fetching
 from stream_dedup.kafka.outputs import decode
 
 SIZES = st.sampled_from([0, 1, 63, 64, 65, 8_191, 8_192, 70_000])

@@ -1,8 +1,8 @@
 import time
 from contextlib import closing
 
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.membership import Membership, SoleOwner
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.membership import Membership, SoleOwner
 from tests.kafka.pipeline import wait_until
 
 

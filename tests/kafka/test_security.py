@@ -15,8 +15,8 @@ from kafka.admin import (
 )
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.topics import Topics
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.topics import Topics
 from tests.broker.fixtures import skip_or_fail_in_ci
 from tests.broker.jars import BrokerUnavailable
 from tests.broker.local import LocalBroker, free_port

@@ -6,16 +6,16 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.admin import ConfigResource
 
 from stream_dedup.errors import StateError
-from stream_dedup.kafka.connection import Connection
-from stream_dedup.kafka.state_log import (
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.topics import Topics
+from stream_dedup.kafka.client.writer import Writer
+from stream_dedup.kafka.state.log import (
     REQUIRED_CONFIGS,
     Manifest,
     StateAppender,
     StateReader,
     prepare_state_topic,
 )
-from stream_dedup.kafka.topics import Topics
-from stream_dedup.kafka.writer import Writer
 from tests.kafka.pipeline import LONG, story, unbroken_run
 
 

@@ -3,7 +3,7 @@ from collections import deque
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_dedup.kafka.messages import Message
+from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.time_order import take_in_time_order
 
 

@@ -3,8 +3,8 @@
 import random
 from collections import defaultdict
 
+from stream_dedup.formats.pages.urls import site_of
 from stream_dedup.mirrors.tracker import MirrorTracker
-from stream_dedup.pages.urls import site_of
 from stream_dedup.records import Match
 
 

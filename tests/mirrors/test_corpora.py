@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from stream_dedup.formats.files import FileReader
+from stream_dedup.formats.files.reader import FileReader
 from tests.mirrors.crawl import labels, shuffled
 from tests.mirrors.scanning import pairs, scan
 from tests.support import corpus_path, read_corpus

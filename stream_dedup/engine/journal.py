@@ -1,0 +1,126 @@
+"""A detector's state as a log of chunks: what changed, a full checkpoint, and the way back."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from stream_dedup.engine import chunks
+from stream_dedup.engine.driver import watched_sites
+from stream_dedup.engine.engine import Engine
+from stream_dedup.index import packing
+from stream_dedup.settings import Settings
+
+# This partition's shard also keeps the mirror tracker, which needs every page.
+MIRROR_PARTITION = 0
+MirrorEntries = list[tuple[bytes, bytes | None]]
+_MIRROR_BYTES_PER_CHUNK = 1 << 19
+_MIRROR_ENTRY_OVERHEAD = 12
+_SLOTS_PER_STEP = 8_192
+
+
+def _in_groups(entries: Iterable[tuple[bytes, bytes | None]]) -> Iterator[MirrorEntries]:
+    """Yields without reading ahead, since entries may change between two groups."""
+    group: MirrorEntries = []
+    size = 0
+    for key, value in entries:
+        group.append((key, value))
+        size += len(key) + len(value or b"") + _MIRROR_ENTRY_OVERHEAD
+        if size >= _MIRROR_BYTES_PER_CHUNK:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+class Journal:
+    """Store its chunks in the order they are made, and never call it while a batch runs."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._store, self._tracker = engine.driver.store, engine.alerter.tracker
+        self._sketch_settings = chunks.sketch_settings(engine.settings)
+        self._saved_progress = self._store.progress
+        if self._tracker is not None:
+            self._tracker.record_changes()
+
+    @property
+    def live_bytes(self) -> int:
+        """About the size of a checkpoint."""
+        entries = 8 * (int(self._store.state["live_words"]) + len(self._store))
+        # The tracker holds about as much for a page as the index does.
+        return entries if self._tracker is None else 2 * entries
+
+    def changes(self) -> list[bytes]:
+        """All that changed since the last call."""
+        changed = self._store.index.changed[: self._store.state["slot_top"]]
+        slots = np.flatnonzero(changed)
+        changed[slots] = False
+        del changed
+        made = []
+        while len(slots):
+            done, packed = packing.pack(self._store, slots)
+            made.append(self._chunk(packed))
+            slots = slots[done:]
+        if self._tracker is not None:
+            made += [self._chunk(mirrors=group) for group in _in_groups(self._tracker.changes())]
+        if not made and self._store.progress != self._saved_progress:
+            made.append(self._chunk())
+        self._saved_progress = self._store.progress
+        return made
+
+    def checkpoint(self) -> Iterator[bytes]:
+        """All live state. Once it ends, nothing stored before its first chunk is needed.
+
+        Batches may run between two chunks, if their `changes` are stored before the next chunk.
+        """
+        yield self._chunk()
+        slot, end = 0, int(self._store.state["slot_top"])
+        while slot < end:
+            step_end = min(slot + _SLOTS_PER_STEP, end)
+            live = slot + np.flatnonzero(self._store.index.slots["at"][slot:step_end])
+            done, packed = packing.pack(self._store, live)
+            slot = int(live[done]) if done < len(live) else step_end
+            if done:
+                yield self._chunk(packed)
+        if (tracker := self._tracker) is not None:
+            for group in _in_groups((key, tracker.entry(key)) for key in tracker.keys()):  # noqa: SIM118
+                yield self._chunk(mirrors=group)
+
+    def _chunk(
+        self, slots: memoryview | None = None, mirrors: MirrorEntries | None = None
+    ) -> bytes:
+        mirrors = None if self._tracker is None else mirrors or []
+        chunk = chunks.Chunk(
+            self._sketch_settings, self._store.progress, slots or memoryview(b""), mirrors
+        )
+        return chunks.encode(chunk)
+
+
+def restore(
+    settings: Settings, stored: Iterable[bytes], threads: int = 1, *, partition: int | None = None
+) -> Engine:
+    """Replay chunks in order, from the very first or from the start of a finished checkpoint.
+
+    With `partition`, only that partition's share of an unsharded detector's state is taken.
+    """
+    engine = Engine(settings, threads)
+    driver = engine.driver
+    mirrors: dict[bytes, bytes] = {}
+    for data in stored:
+        chunk = chunks.decode(data, settings)
+        try:
+            packing.unpack(driver.store, chunk.slots, partition)
+            driver.store.progress = chunk.progress
+        except ValueError as error:
+            raise chunks.damaged(error) from None
+        if chunk.mirrors is None or partition not in (None, MIRROR_PARTITION):
+            mirrors.clear()
+            continue
+        for key, value in chunk.mirrors:
+            if value is None:
+                mirrors.pop(key, None)
+            else:
+                mirrors[key] = value
+    packing.rebuild(settings, driver.store, driver.watch_mark)
+    if engine.alerter.tracker is not None:
+        engine.alerter.tracker = engine.alerter.tracker.restore(watched_sites(settings), mirrors)
+    return engine

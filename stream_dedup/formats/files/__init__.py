@@ -1,0 +1,1 @@
+"""Files and folders to records, and the unique output."""

@@ -1,0 +1,139 @@
+"""JSON that is not a value a line: an array, or objects spread over lines.
+
+Records are only delimited here, not parsed, so that one bad record spoils no other and each
+keeps its bytes.
+"""
+
+import re
+from collections.abc import Iterator
+
+from stream_dedup.formats.encodings import FileEncoding
+from stream_dedup.formats.events import MAX_RECORD_BYTES, TOO_LARGE
+from stream_dedup.formats.files.lines import as_json
+from stream_dedup.formats.files.sources import Records, Reject, Source
+from stream_dedup.formats.files.streams import EXCERPT_BYTES, Blocks, BrokenFile, check_not_endless
+
+_NOT_SEPARATOR = re.compile(rb"[^\s,\x1a]")
+_STRUCTURE = re.compile(rb'["\[\]{}]')
+_SCALAR_END = re.compile(rb"[,\n\[\]{]")
+_QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\[]'
+# Far past what can be parsed. Counting on would only take time.
+_ENDLESS_DEPTH = 1_000_000
+
+
+def read_json_values(source: Source, blocks: Blocks, encoding: FileEncoding) -> Iterator[Records]:
+    """The items of top-level arrays, and any other top-level values."""
+    splitter = _Splitter(source.name)
+    try:
+        for block in blocks:
+            records = splitter.feed(block)
+            if records.raws or records.rejects:
+                yield as_json(records, encoding)
+            splitter.check()
+        if splitter.in_record or splitter.in_array:
+            raise BrokenFile("the JSON is truncated; what came before the cut was read")
+    except BrokenFile as error:
+        raise BrokenFile(str(error), splitter.record_line, splitter.excerpt()) from error
+
+
+class _Splitter:
+    def __init__(self, name: str) -> None:
+        self.in_array = False
+        self.in_record = False
+        self.record_line = 1
+        self._name = name
+        self._line = 1
+        self._count = 0
+        self._depth = 0
+        self._in_string = False
+        self._escaped = False
+        self._parts: list[bytes] = []
+        self._size = 0
+
+    def feed(self, block: bytes) -> Records:
+        """The records that end in this block."""
+        raws, numbers, lines, rejects = [], [], [], []
+        start = position = counted = 0
+        while position < len(block):
+            if not self.in_record:
+                if not (found := _NOT_SEPARATOR.search(block, position)):
+                    break
+                start, position = found.span()
+                if block[start] == (_CLOSE_ARRAY if self.in_array else _OPEN_ARRAY):
+                    self.in_array = not self.in_array
+                    continue
+                self._line += block.count(b"\n", counted, start)
+                self.record_line, counted = self._line, start
+                self.in_record = True
+                self._depth = int(block[start] in b"[{")
+                self._in_string = block[start] == _QUOTE
+            position = self._find_end(block, position)
+            self._keep(block[start:position])
+            if self.in_record:
+                break
+            self._count += 1
+            if self._size > MAX_RECORD_BYTES:
+                location = f"{self._name}:{self.record_line}, record {self._count}"
+                rejects.append(Reject(location, TOO_LARGE, self.excerpt()))
+            else:
+                raws.append(b"".join(self._parts))
+                numbers.append(self._count)
+                lines.append(self.record_line)
+            self._parts, self._size = [], 0
+        self._line += block.count(b"\n", counted)
+        return Records(raws=raws, numbers=numbers, lines=lines, rejects=rejects, unit="record")
+
+    def check(self) -> None:
+        """Give up on a record that shows no sign of ending."""
+        check_not_endless(self._size)
+        if self._depth > _ENDLESS_DEPTH:
+            raise BrokenFile("the JSON is nested too deeply; giving up")
+
+    def excerpt(self) -> bytes:
+        """The start of the unfinished record."""
+        return self._parts[0][:EXCERPT_BYTES] if self._parts else b""
+
+    def _keep(self, part: bytes) -> None:
+        self._parts.append(part)
+        self._size += len(part)
+        if self._size > MAX_RECORD_BYTES:
+            self._parts = [self.excerpt()]
+
+    def _find_end(self, block: bytes, position: int) -> int:
+        """Where the record ends, which clears `in_record`, or else where the block does."""
+        while self._depth or self._in_string:
+            if self._in_string:
+                position = self._pass_string(block, position)
+                if self._in_string:
+                    return position
+            elif found := _STRUCTURE.search(block, position):
+                position = found.end()
+                if block[position - 1] == _QUOTE:
+                    self._in_string = True
+                else:
+                    self._depth += 1 if block[position - 1] in b"[{" else -1
+            else:
+                return len(block)
+            if not self._depth and not self._in_string:
+                self.in_record = False
+                return position
+        found = _SCALAR_END.search(block, position)
+        self.in_record = not found
+        return found.start() if found else len(block)
+
+    def _pass_string(self, block: bytes, position: int) -> int:
+        if self._escaped:
+            position, self._escaped = position + 1, False
+        while True:
+            quote = block.find(b'"', position)
+            end = len(block) if quote < 0 else quote
+            escaped = False
+            if end > position and block[end - 1] == _BACKSLASH:
+                escaped = (end - position - len(block[position:end].rstrip(b"\\"))) % 2 == 1
+            if quote < 0:
+                self._escaped = escaped
+                return end
+            position = quote + 1
+            if not escaped:
+                self._in_string = False
+                return position

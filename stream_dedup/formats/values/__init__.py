@@ -1,0 +1,1 @@
+"""Kafka values and JSON lines to events."""

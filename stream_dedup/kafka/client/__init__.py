@@ -1,0 +1,1 @@
+"""All that touches kafka-python: connecting, fetching, producing, administering, and repairs."""

@@ -1,0 +1,174 @@
+"""Topic administration: what exists, creating what does not, offsets and trimming."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+from kafka import OffsetSpec, TopicPartition, errors
+from kafka.admin import ConfigResource
+
+from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.kafka.client.connection import Connection, close_quietly
+from stream_dedup.kafka.client.diagnosis import Address
+from stream_dedup.kafka.client.failures import Call, Interrupted, Refused, failure
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+BROKER_DEFAULT = -1
+# For topics that carry whole documents. A broker's default is 1 MiB.
+ROOMY = {"max.message.bytes": str(64 << 20)}
+_RETRY_SECONDS = 4
+
+
+class TopicInfo(NamedTuple):
+    partitions: int
+    # Differs once a topic has been deleted and made again. Empty before Kafka 2.8.
+    id: str
+
+
+def check_topic_name(name: str, option: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name) or name in (".", ".."):
+        raise SettingsError(
+            f"{name!r} cannot name a topic: give {option} up to 249 letters, digits, '.', '_', '-'"
+        )
+
+
+class Topics:
+    """One admin client. Its methods may be called from any thread."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._admin = connection.admin()
+
+    def close(self) -> None:
+        close_quietly(self._admin.close)
+
+    def describe(self, topic: str) -> TopicInfo | None:
+        """None if there is no such topic."""
+
+        def ask() -> TopicInfo | None:
+            (found,) = self._admin.describe_topics([topic])
+            if found["error_code"] == errors.UnknownTopicOrPartitionError.errno:
+                return None
+            if found["error_code"]:
+                raise errors.for_code(found["error_code"])()
+            return TopicInfo(len(found["partitions"]), str(found.get("topic_id") or ""))
+
+        return self._retry(ask, f"find topic {topic}", "Describe, with Read or Write,")
+
+    def ensure(
+        self,
+        topic: str,
+        partitions: int = BROKER_DEFAULT,
+        required: Mapping[str, str] | None = None,
+        wished: Mapping[str, str] | None = None,
+    ) -> TopicInfo:
+        """Create the topic if it is missing, without the `wished` settings if they are refused."""
+        if found := self.describe(topic):
+            return found
+        for configs in ({**(wished or {}), **(required or {})}, dict(required or {})):
+            code, message = self._create(topic, partitions, configs)
+            if code in (0, errors.TopicAlreadyExistsError.errno):
+                break
+        else:
+            kind = errors.for_code(code)
+            if issubclass(kind, errors.AuthorizationError):
+                message = "no permission for the topic"
+            raise (Interrupted if kind.retriable else Refused)(
+                f"cannot create topic {topic}: {message or kind.__name__}; "
+                "create it yourself, or grant Create on it"
+            )
+        if not code:
+            log.info("Created topic %s", topic)
+
+        def created() -> TopicInfo:
+            self._admin.wait_for_topics([topic])
+            if found := self.describe(topic):
+                return found
+            raise errors.UnknownTopicOrPartitionError
+
+        return self._retry(created, f"find the new topic {topic}")
+
+    def grow(self, topic: str, partitions: int) -> None:
+        """Give the topic at least so many partitions."""
+
+        def ask() -> None:
+            (found,) = self._admin.describe_topics([topic])
+            if len(found["partitions"]) < partitions:
+                # Someone else may have been quicker.
+                with suppress(errors.InvalidPartitionsError):
+                    self._admin.create_partitions({topic: partitions})
+                raise errors.LeaderNotAvailableError
+
+        self._retry(ask, f"raise the partitions of topic {topic} to {partitions}", "Alter")
+
+    def configs(self, topic: str) -> dict[str, str]:
+        """Empty without the DescribeConfigs permission."""
+        found = self._retry(
+            lambda: self._admin.describe_configs(
+                [ConfigResource("topic", topic)], config_filter="all"
+            ),
+            f"read the settings of topic {topic}",
+        )
+        return {name: entry["value"] for name, entry in found["topic"][topic].items()}
+
+    def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        return self._offsets(topic, partitions, OffsetSpec.EARLIEST, "read_uncommitted")
+
+    def ends(self, topic: str, partitions: Iterable[int], *, stable: bool) -> dict[int, int]:
+        """A stable end stops at the first open transaction."""
+        isolation = "read_committed" if stable else "read_uncommitted"
+        return self._offsets(topic, partitions, OffsetSpec.LATEST, isolation)
+
+    def delete_before(self, place: TopicPartition, offset: int) -> None:
+        self._retry(
+            lambda: self._admin.delete_records({place: offset}),
+            f"delete old records of topic {place.topic}",
+            "Delete",
+        )
+
+    def _create(self, topic: str, partitions: int, configs: dict[str, str]) -> tuple[int, str]:
+        request = {topic: {"num_partitions": partitions, "configs": configs}}
+        (result,) = self._retry(
+            lambda: self._admin.create_topics(request, raise_errors=False), f"create topic {topic}"
+        )["topics"]
+        return result["error_code"], result.get("error_message")
+
+    def _offsets(
+        self, topic: str, partitions: Iterable[int], which: Any, isolation: str
+    ) -> dict[int, int]:
+        request = {TopicPartition(topic, partition): which for partition in partitions}
+        found = self._retry(
+            lambda: self._admin.list_partition_offsets(request, isolation, _RETRY_SECONDS * 1000),
+            f"read the offsets of topic {topic}",
+        )
+        return {place.partition: entry.offset for place, entry in found.items()}
+
+    def _retry(self, ask: Callable[[], T], doing: str, grant: str = "Describe") -> T:
+        deadline = time.monotonic() + _RETRY_SECONDS
+        while True:
+            try:
+                call = Call(ask)
+                if not call.wait(self._connection.setting("request_timeout_ms") / 1000):
+                    raise errors.KafkaTimeoutError("no answer")
+                return call.result()
+            except errors.KafkaError as error:
+                problem = failure(error, doing, grant)
+                if not isinstance(problem, Interrupted):
+                    raise problem from error
+                if time.monotonic() > deadline:
+                    raise self._unreachable_broker() or problem from error
+                time.sleep(0.1)
+
+    def _unreachable_broker(self) -> StreamDedupError | None:
+        brokers = [Address(node.host, node.port) for node in self._admin._client.cluster.brokers()]
+        problem = self._connection.diagnose(brokers)
+        if problem and not self._connection.diagnose(self._connection.addresses):
+            return type(problem)(
+                f"{problem}. The cluster gave this address: check its advertised.listeners"
+            )
+        return problem

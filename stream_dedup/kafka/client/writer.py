@@ -1,0 +1,208 @@
+"""Writes records and input offsets: in one transaction, or one after the other."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from kafka import ConsumerGroupMetadata, TopicPartition, errors
+
+from stream_dedup.errors import StreamDedupError
+from stream_dedup.kafka.client.connection import Connection, close_quietly
+from stream_dedup.kafka.client.failures import Call, Interrupted, Refused, failure
+from stream_dedup.kafka.client.membership import Membership, Offsets
+from stream_dedup.kafka.client.messages import Outgoing
+
+# A broker without transactions may lack idempotence too. One request at a time keeps order.
+_PLAIN = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+
+
+class TooLarge(Refused):
+    """The broker refused a record that the topic's known limit allows."""
+
+
+class Writer:
+    """A producer that reports every failed record. After any error, close it and make another."""
+
+    def __init__(self, connection: Connection, batch_bytes: int, **settings: Any) -> None:
+        # Batches leave when they are full or flushed.
+        settings.setdefault("linger_ms", 200)
+        self._producer = connection.producer(batch_size=batch_bytes, **settings)
+        self._sent: list[tuple[str, Any]] = []
+
+    @staticmethod
+    def unfenced(connection: Connection, batch_bytes: int, **settings: Any) -> "Writer":
+        """For records that do no harm when they come twice, or from a process that was replaced."""
+        return Writer(connection, batch_bytes, **_PLAIN, **settings)
+
+    def close(self) -> None:
+        # close() alone gives up, and leaves its thread retrying, if a record is undelivered.
+        with suppress(Exception):
+            self._producer._sender.force_close()
+        close_quietly(lambda: self._producer.close(timeout=1))
+
+    def send(self, records: Iterable[Outgoing], *, compress: bool = True) -> None:
+        """Trying to compress signatures would cost as much as making them."""
+        # The client has one codec for all topics, but looks it up for each new batch.
+        codec = self._producer.config["compression_attrs"] if compress else 0
+        self._producer._accumulator.config["compression_attrs"] = codec
+        send, sent = self._producer.send, self._sent
+        for record in records:
+            topic = record.topic
+            try:
+                headers = list(record.headers)
+                future = send(
+                    topic, record.value, record.key, headers, record.partition, record.timestamp
+                )
+            except Exception as error:
+                raise self._first_cause() or _write_failure(error, topic) from error
+            sent.append((topic, future))
+
+    def flush(self) -> list[int]:
+        """Wait until the broker has all that was sent. Returns the records' offsets."""
+        # A batch that the client splits makes flush() raise, though its halves are on their way.
+        with suppress(errors.UnknownError):
+            self._producer.flush()
+        return self._offsets()
+
+    def check(self) -> None:
+        """In place of `flush`, which waits: raise if a record has failed."""
+        if all(future.is_done for _, future in self._sent):
+            self._offsets()
+
+    def store(self, records: Iterable[Outgoing], waiting: Callable[[], None]) -> None:
+        """Send state, and flush. `waiting` may raise to end the wait."""
+        self.send(records, compress=False)
+        Call(self.flush).result(waiting)
+
+    def _offsets(self) -> list[int]:
+        offsets = []
+        for topic, future in self._sent:
+            try:
+                offsets.append((future.value or future.get()).offset)
+            except Exception as error:
+                raise self._first_cause() or _write_failure(error, topic) from error
+        self._sent.clear()
+        return offsets
+
+    def _first_cause(self) -> StreamDedupError | None:
+        """One refusal fails every other record of a transaction too, with the same error."""
+        failed = {topic: future.exception for topic, future in self._sent if future.failed()}
+        for error in failed.values():
+            topics = [topic for topic, other in failed.items() if type(other) is type(error)]
+            named = error.args[0] if error.args else None
+            if isinstance(error, errors.TopicAuthorizationFailedError) and named:
+                topics = [named] if isinstance(named, str) else sorted(named)
+            if isinstance(problem := _write_failure(error, " or ".join(topics)), Refused):
+                return problem
+        return None
+
+
+class OffsetWriter(Writer):
+    """At least once: what was sent shows at once, and the offsets follow it."""
+
+    atomic = False
+
+    def __init__(
+        self, connection: Connection, batch_bytes: int, membership: Membership, **settings: Any
+    ) -> None:
+        self._membership = membership
+        self.timeout = connection.setting("transaction_timeout_ms") / 1000
+        super().__init__(connection, batch_bytes, **(settings or _PLAIN))
+
+    def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
+        """Shut out whoever wrote before. `places` are the partitions that they wrote to."""
+
+    def begin(self) -> None:
+        pass
+
+    def commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        try:
+            self._commit(offsets, generation)
+        except Exception as error:
+            topic = next(iter(offsets)).topic
+            doing = f"commit the offsets of group {generation.group_id} in topic {topic}"
+            raise failure(error, doing) from error
+
+    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        self._membership.commit(offsets)
+
+
+class TransactionalWriter(OffsetWriter):
+    """Exactly once: records and offsets show together or not at all."""
+
+    atomic = True
+
+    def __init__(
+        self, connection: Connection, batch_bytes: int, membership: Membership, identity: str
+    ) -> None:
+        self._identity = identity
+        timeout_ms = connection.setting("transaction_timeout_ms")
+        super().__init__(
+            connection,
+            batch_bytes,
+            membership,
+            transactional_id=identity,
+            delivery_timeout_ms=timeout_ms + 120_000,
+        )
+        # Told that its epoch is old, the client would take a new one, and fence its successor.
+        manager = self._producer._transaction_manager
+        manager.bump_producer_id_and_epoch = lambda: manager.transition_to_fatal_error(
+            errors.ProducerFencedError()
+        )
+
+    def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
+        """Fence the last producer of this identity, and end any transaction that it left open."""
+        try:
+            self._producer.init_transactions()
+            self._abort_leftovers(places)
+        except errors.KafkaTimeoutError as error:
+            raise Interrupted(
+                "the broker did not start transactions. With fewer than three brokers, check "
+                "transaction.state.log.replication.factor, or use --guarantee at-least-once"
+            ) from error
+        except Exception as error:
+            raise failure(error, f"start transactions as {self._identity}") from error
+
+    def _abort_leftovers(self, places: Sequence[TopicPartition]) -> None:
+        """After a broker's crash, records can be left with no abort marker, and would then count
+        as part of the next commit. An empty transaction that aborts puts a marker behind them."""
+        manager = self._producer._transaction_manager
+        deadline = time.monotonic() + self.timeout
+        self._producer.begin_transaction()
+        for place in places:
+            manager.maybe_add_partition_to_transaction(place)
+        self._producer._sender.wakeup()
+        while not all(map(manager.is_partition_added, places)):
+            if manager.last_error:
+                raise _write_failure(manager.last_error, _named_topics(manager.last_error, places))
+            if time.monotonic() > deadline:
+                raise Interrupted("the broker did not open a transaction in time")
+            time.sleep(0.005)
+        # No offsets, but the group's partition gets a marker too.
+        self._producer.send_offsets_to_transaction({}, self._membership.group)
+        self._producer.abort_transaction()
+
+    def begin(self) -> None:
+        try:
+            self._producer.begin_transaction()
+        except Exception as error:
+            raise failure(error, "begin a transaction") from error
+
+    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+        self._producer.send_offsets_to_transaction(offsets, generation)
+        self._producer.commit_transaction()
+
+
+def _named_topics(error: Exception, places: Sequence[TopicPartition]) -> str:
+    topics = sorted({place.topic for place in places})
+    return " or ".join([topic for topic in topics if repr(topic) in str(error)] or topics)
+
+
+def _write_failure(error: Exception, topic: str) -> StreamDedupError:
+    if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
+        return TooLarge(
+            f"a record is too large for topic {topic}: raise its max.message.bytes, and any "
+            "max_request_size given with --kafka-option"
+        )
+    return failure(error, f"write to topic {topic}", "Write")

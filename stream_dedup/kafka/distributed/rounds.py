@@ -1,0 +1,300 @@
+"""Plays the rounds for the shards that a worker holds, never waiting on any one thing."""
+
+import logging
+import threading
+import time
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import msgspec
+
+from stream_dedup.engine.shards.round import Round
+from stream_dedup.engine.shards.verdicts import Verdicts, decide
+from stream_dedup.kafka.commit import Committer
+from stream_dedup.kafka.distributed.backlog import Range
+from stream_dedup.kafka.distributed.board import Phase, Posted
+from stream_dedup.kafka.distributed.charter import Charter, plain_place
+from stream_dedup.kafka.distributed.exchange import Exchange
+from stream_dedup.kafka.distributed.intake import Intake
+from stream_dedup.kafka.distributed.metrics import RoundMetrics
+from stream_dedup.kafka.distributed.takeover import NOT_YET, HeldShard
+from stream_dedup.kafka.outputs import Output
+from stream_dedup.kafka.pace import Pace
+from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.state.log import ShardPosition
+
+log = logging.getLogger(__name__)
+
+# With a backlog, every worker offers this long after the last round's offers were complete.
+_ROUND_SECONDS = 0.3
+_WARN_SECONDS = 30
+_STRAYS_NAMED = 5
+
+
+class Offer(msgspec.Struct):
+    """A shard's proposal, with what the others and its successors need to know."""
+
+    proposal: memoryview
+    input_topic_id: str
+    range: Range
+    reach: int | None
+    # How many shards the group has given out. The next round makes room for them.
+    partitions: int
+    # Where in the exchange a recovery of this shard would begin.
+    needs_from: int
+
+
+_decode_offer = msgspec.msgpack.Decoder(Offer).decode
+
+
+class _Offered(NamedTuple):
+    """A round whose offers are all in."""
+
+    number: int
+    attempts: list[str]
+    offers: list[Offer]
+    round: Round
+    time: float
+
+
+class Rounds:
+    """Good for one set of shards. They may be rounds apart, and the hindmost go first.
+
+    `news` is set when there may be more to do. Clients close with `stack`.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        charter: Charter,
+        shards: list[HeldShard],
+        partitions: int,
+        metrics: RoundMetrics,
+        news: threading.Event,
+        stack: ExitStack,
+    ) -> None:
+        self._session, self._charter, self._metrics = session, charter, metrics
+        self._shards, self._partitions = shards, partitions
+        self._pace, self._full, self._busy_seconds = Pace(), False, 0.0
+        start = min(held.position.exchange_offset for held in shards)
+        self._exchange = Exchange(session, charter, start, news, stack)
+        self._board = self._exchange.board
+        offsets = {held.number: held.offset for held in shards}
+        self._intake = Intake(session, offsets, self._pace, news, stack)
+        self._offered: _Offered | None = None
+        self._due_at = 0.0
+        self._moved_at = self._warned_at = time.monotonic()
+        self._plain_log_trimmed = False
+        # What was posted for another set of shards may never have left the process.
+        for held in shards:
+            held.attempt = None
+            self._post_answer(held)
+
+    @property
+    def connected(self) -> bool:
+        return self._intake.connected
+
+    @property
+    def idle(self) -> bool:
+        """Whether no round is under way or called for."""
+        return not any(map(self._wants_round, self._shards))
+
+    def step(self, committer: Committer) -> bool:
+        """Do the most pressing thing. Returns whether there was any."""
+        self._exchange.collect()
+        self._intake.collect()
+        if not (front := self._hindmost()):
+            return False
+        began = time.monotonic()
+        moved = self._match(front) or self._settle(front, committer)
+        if not moved:
+            with self._metrics.stage("decode"):
+                decoded = self._intake.decode(front[0].position.horizon)
+            began = time.monotonic()
+            if not self._offer(front):
+                self._watch_the_wait(front[0].position.round)
+                return decoded
+        self._moved_at = time.monotonic()
+        self._busy_seconds += self._moved_at - began
+        return True
+
+    def _hindmost(self) -> list[HeldShard]:
+        for held in self._shards:
+            if held.position.round == NOT_YET and (at := self._board.first_round_of(held.number)):
+                held.position = ShardPosition(*at)
+                held.first_needed = held.position.exchange_offset
+        playing = [held for held in self._shards if held.position.round != NOT_YET]
+        number = min((held.position.round for held in playing), default=0)
+        self._board.forget_before(number)
+        return [held for held in playing if held.position.round == number]
+
+    def _wants_round(self, held: HeldShard) -> bool:
+        backlog = self._intake.backlogs[held.number]
+        return (
+            held.fresh
+            or self._board.begun(held.position.round)
+            or held.attempt is not None
+            or len(backlog) > 0
+            or backlog.offset_after(0) != held.offset
+            or held.stored.checkpointing
+            or held.position.shards < self._partitions
+        )
+
+    def _offer(self, front: list[HeldShard]) -> bool:
+        number, intake = front[0].position.round, self._intake
+        # A new shard has not heard the horizon, and sits its first round out.
+        horizon = next((h.position.horizon for h in front if h.position.horizon is not None), None)
+        silent = [
+            held
+            for held in front
+            if not (held.attempt or held.answer or self._board.has(number, "offer", held.number))
+        ]
+        if not silent or not any(map(self._wants_round, front)):
+            return False
+        if not intake.reaches(horizon):
+            return False
+        if not intake.is_stocked() and time.monotonic() < self._due_at:
+            return False
+        quota = intake.quota
+        for held in silent:
+            with self._metrics.stage("sketch"):
+                cut = intake.backlogs[held.number].cut(horizon, quota, fresh=held.fresh)
+                offer = Offer(
+                    memoryview(held.shard.propose(cut.documents)),
+                    self._session.input.id,
+                    cut.range,
+                    cut.reach,
+                    self._partitions,
+                    held.needs_from,
+                )
+                held.attempt = self._post(held, "offer", msgspec.msgpack.encode(offer))
+            self._full |= cut.full
+        return True
+
+    def _match(self, front: list[HeldShard]) -> bool:
+        number = front[0].position.round
+        unmatched = [held for held in front if held.answer is None]
+        if not unmatched or not (offered := self._offers(number)):
+            return False
+        for held in unmatched:
+            with self._metrics.stage("match"):
+                held.answer = held.shard.match(offered.round)
+            self._post_answer(held)
+        return True
+
+    def _offers(self, number: int) -> _Offered | None:
+        if self._offered and self._offered.number == number:
+            return self._offered
+        if not (posted := self._board.complete(number, "offer")):
+            return None
+        now = time.monotonic()
+        with self._metrics.stage("merge"):
+            offers = [_decode_offer(each.body) for each in posted]
+            round_ = Round(self._session.job.settings, [offer.proposal for offer in offers])
+        self._offered = _Offered(number, [each.attempt for each in posted], offers, round_, now)
+        self._due_at = now + _ROUND_SECONDS
+        return self._offered
+
+    def _settle(self, front: list[HeldShard], committer: Committer) -> bool:
+        number = front[0].position.round
+        if not (offered := self._offers(number)):
+            return False
+        fetched = [self._has_fetched(held, offered) for held in front]
+        answers = self._board.complete(number, "answer")
+        if not answers or not all(fetched) or committer.under_way:
+            return False
+        with self._metrics.stage("decide"):
+            verdicts = decide(offered.round, [answer.body for answer in answers])
+        position = _next_position(offered, answers)
+        with self._metrics.stage("settle"):
+            outputs = [self._conclude(held, offered, verdicts, position) for held in front]
+            updates = [h.stored.update({h.number: h.offset or 0}, position) for h in front]
+        committer.start(outputs, updates)
+        self._pace.adapt(self._full, max(self._busy_seconds, committer.seconds))
+        self._offered, self._full, self._busy_seconds = None, False, 0.0
+        self._metrics.rounds.inc()
+        self._session.job.metrics.lag.set(self._lag())
+        if front[0].number == 0:
+            self._keep_house(offered, verdicts)
+        return True
+
+    def _has_fetched(self, held: HeldShard, offered: _Offered) -> bool:
+        offer, sighting = offered.offers[held.number], self._session.survey.latest
+        if offer.input_topic_id != self._session.input.id:
+            return True
+        cut_back = sighting.time > offered.time and sighting.ends[held.number] < offer.range.end
+        return self._intake.backlogs[held.number].catch_up(offer.range) or cut_back
+
+    def _conclude(
+        self, held: HeldShard, offered: _Offered, verdicts: Verdicts, position: ShardPosition
+    ) -> Output:
+        offer, backlog = offered.offers[held.number], self._intake.backlogs[held.number]
+        if offer.input_topic_id == self._session.input.id:
+            messages, decoded = backlog.take(offer.range)
+            held.offset = offer.range.end
+        else:
+            messages, decoded = backlog.fill_in(offer.range, {})
+            held.offset = backlog.offset_after(0)
+        result = held.shard.settle(offered.round, verdicts)
+        if self._session.job.plan.unique_topic:
+            for at, index in enumerate(decoded.indices):
+                if (gone := messages[index].damage) and at not in result.dropped:
+                    result.rejected.setdefault(at, gone)
+        held.fresh &= offered.attempts[held.number] != held.attempt
+        # New shards cannot begin their first round: they learn of it from the others' offers.
+        held.fresh |= position.shards > held.position.shards
+        held.position, held.attempt, held.answer = position, None, None
+        return self._session.outputs.route(messages, decoded, result)
+
+    def _keep_house(self, offered: _Offered, verdicts: Verdicts) -> None:
+        """What one worker does for all."""
+        if verdicts.strayed:
+            log.warning(
+                "%d documents began anew, as an append came on another partition than the rest. "
+                "Key every record by its id, with one partitioner. Among them: %s",
+                len(verdicts.strayed),
+                ", ".join(f"{name!r:.80}" for name in verdicts.strayed[:_STRAYS_NAMED]),
+            )
+        needed = min(offer.needs_from for offer in offered.offers)
+        self._exchange.trim(needed)
+        # A shard needs the exchange from its very start until it has a log of its own.
+        if needed > self._charter.exchange_start and not self._plain_log_trimmed:
+            self._plain_log_trimmed = True
+            self._session.trim(plain_place(self._session), None)
+
+    def _post_answer(self, held: HeldShard) -> None:
+        known = self._board.has(held.position.round, "answer", held.number)
+        if held.answer is not None and not known:
+            self._post(held, "answer", held.answer)
+
+    def _post(self, held: HeldShard, phase: Phase, body: bytes) -> str:
+        self._metrics.posted_bytes.labels(phase).inc(len(body))
+        return self._exchange.post(held.position, phase, held.number, body)
+
+    def _lag(self) -> int:
+        ends = self._session.survey.latest.ends
+        return sum(max(0, ends.get(held.number, 0) - (held.offset or 0)) for held in self._shards)
+
+    def _watch_the_wait(self, number: int) -> None:
+        now = time.monotonic()
+        missing = self._board.missing(number, "offer") or self._board.missing(number, "answer")
+        if not missing:
+            self._moved_at = now
+        waited = now - self._moved_at
+        self._metrics.waiting_seconds.set(waited)
+        self._session.job.metrics.lag.set(self._lag())
+        if min(waited, now - self._warned_at) > _WARN_SECONDS:
+            self._warned_at = now
+            names = ", ".join(map(str, missing))
+            log.warning("Round %d has waited %.0f s for shards %s", number, waited, names)
+
+
+def _next_position(offered: _Offered, answers: list[Posted]) -> ShardPosition:
+    """The same for every shard. Nobody can have begun the next round before the last answer."""
+    reaches = [offer.reach for offer in offered.offers if offer.reach is not None]
+    return ShardPosition(
+        offered.number + 1,
+        max(len(answers), *(offer.partitions for offer in offered.offers)),
+        max(answer.end for answer in answers),
+        min(reaches, default=None),
+    )

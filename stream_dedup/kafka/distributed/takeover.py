@@ -1,0 +1,103 @@
+"""Brings a shard back as of its last commit, or gives it its first state."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import msgspec
+
+from stream_dedup.engine.journal import restore
+from stream_dedup.engine.shards.shard import Shard
+from stream_dedup.errors import StateError
+from stream_dedup.kafka.client.membership import Offsets
+from stream_dedup.kafka.client.writer import Writer
+from stream_dedup.kafka.distributed.charter import Charter, plain_place, shard_place
+from stream_dedup.kafka.distributed.exchange import extent, hole
+from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.state.log import ShardPosition, start_afresh
+from stream_dedup.kafka.state.recovery import Recovered
+from stream_dedup.kafka.state.stored_index import StoredIndex
+
+# The round of a new partition's shard, until the others have made room for it.
+NOT_YET = -1
+
+
+@dataclass
+class HeldShard:
+    """A shard, and how far it has come. Its last commit may be a round behind."""
+
+    shard: Shard
+    stored: StoredIndex
+    position: ShardPosition
+    # Its next input offset. None is the earliest.
+    offset: int | None
+    # The exchange is needed from here on, should it be lost now.
+    first_needed: int
+    # It knows nothing of the others' backlogs, and calls for a round to hear of them.
+    fresh: bool = True
+    # What it has done in the round of `position`.
+    attempt: str | None = None
+    answer: bytes | None = None
+
+    @property
+    def number(self) -> int:
+        return self.shard.partition
+
+    @property
+    def needs_from(self) -> int:
+        saved = self.stored.saved.shard
+        return saved.exchange_offset if saved else self.first_needed
+
+
+def take_over(
+    session: Session, charter: Charter, number: int, waiting: Callable[[], None]
+) -> HeldShard:
+    """Call this only after fencing the shard's last owner."""
+    settings, place = session.job.settings, shard_place(session, number)
+    session.topics.grow(place.topic, place.partition + 1)
+    # Asked first, since trimming follows the commits.
+    low, _ = extent(session, charter)
+    committed = session.group_offsets([number])
+    own = session.recover(place, [number], committed, partial(restore, settings), waiting)
+    if position := own.manifest.shard:
+        stored = StoredIndex(session, place, own, committed)
+    elif number < charter.shards:
+        position = ShardPosition(0, charter.shards, charter.exchange_start)
+        stored = _carry_over(session, number, committed, waiting)
+    else:
+        position = ShardPosition(NOT_YET, number + 1, low)
+        stored = StoredIndex(session, place, own, committed)
+
+    if not low <= position.exchange_offset <= extent(session, charter)[1]:
+        session.check_nobody_else_committed([number], committed)
+        raise hole(session, f"shard {number} needs it from offset {position.exchange_offset}")
+    if position.shards > (partitions := session.survey.latest.topic.partitions) > number:
+        raise StateError(
+            f"topic {charter.input_topic} was made again with {partitions} partitions, but the "
+            f"index has {position.shards} shards: add partitions. {start_afresh(place)}"
+        )
+    shard = Shard(stored.engine, number, position.shards)
+    offset = stored.saved.offsets.get(number)
+    return HeldShard(shard, stored, position, offset, position.exchange_offset)
+
+
+def _carry_over(
+    session: Session, number: int, committed: Offsets, waiting: Callable[[], None]
+) -> StoredIndex:
+    """Copy the partition's share of a plain `run`'s state, if there is any, to the shard's log.
+
+    That may be too much for a transaction, and needs none: it counts once a commit lists it.
+    """
+    job = session.job
+    share = partial(restore, job.settings, partition=number)
+    plain = session.recover(plain_place(session), [number], committed, share, waiting)
+    detector, marker, manifest = plain
+    blank = msgspec.structs.replace(manifest, start=0, spans=(), stored_bytes=0)
+    place = shard_place(session, number)
+    stored = StoredIndex(session, place, Recovered(detector, None, blank), committed)
+    if marker:
+        with closing(Writer.unfenced(job.connection, session.batch_bytes)) as writer:
+            for records in stored.write_out():
+                writer.store(records, waiting)
+    return stored

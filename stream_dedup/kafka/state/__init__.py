@@ -1,0 +1,1 @@
+"""The index as a log in a topic: appending, checkpoints and recovery."""

@@ -1,0 +1,93 @@
+"""A detector together with its log in the state topic."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kafka import TopicPartition
+
+from stream_dedup.engine.engine import Engine
+from stream_dedup.engine.journal import Journal
+from stream_dedup.kafka.client.membership import Offsets
+from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.state.checkpoints import RollingCheckpoint
+from stream_dedup.kafka.state.log import ShardPosition, StateAppender
+from stream_dedup.kafka.state.recovery import Recovered
+
+
+class Update(NamedTuple):
+    """What one commit adds to one log."""
+
+    stored: "StoredIndex"
+    records: list[Outgoing]
+    offsets: dict[int, int]
+    shard: ShardPosition | None
+
+
+class StoredIndex:
+    """`saved` is the manifest of its last commit, and `committed` the group's offsets for it."""
+
+    def __init__(
+        self,
+        session: Session,
+        place: TopicPartition,
+        recovered: Recovered[Engine],
+        committed: Offsets,
+    ) -> None:
+        self._session, self._metrics = session, session.job.metrics
+        self.engine, marker, self.saved = recovered
+        self.committed = committed
+        self.appender = StateAppender(place, session.state_limits.room * 3 // 4, marker, self.saved)
+        self._journal = Journal(self.engine)
+        self._checkpoint = RollingCheckpoint(self._journal, self.appender)
+        self._changes: list[bytes] = []
+        self._stats = self.engine.stats()
+        # Its part of the gauges, which add up a worker's shards.
+        self._shown = (0, 0, 0)
+        self._measure()
+        if self.saved.start:
+            session.trim(place, self.saved.start)
+
+    @property
+    def checkpointing(self) -> bool:
+        return self._checkpoint.under_way
+
+    def gather(self) -> bool:
+        """Pack the changes, which a commit under way does not hinder. Returns whether any wait."""
+        self._changes += self._journal.changes()
+        return bool(self._changes)
+
+    def update(self, offsets: dict[int, int], shard: ShardPosition | None = None) -> Update:
+        """The last commit must have ended, and this one must follow."""
+        self.gather()
+        records, self._changes = self._checkpoint.records(self._changes), []
+        self._measure()
+        return Update(self, records, offsets, shard)
+
+    def write_out(self) -> Iterator[list[Outgoing]]:
+        """The records of all state, to begin an empty log with."""
+        return (self.appender.append([chunk]) for chunk in self._journal.checkpoint())
+
+    def confirm(self, committed: Offsets) -> None:
+        """The last update has been committed."""
+        before, self.saved, self.committed = self.saved, self.appender.manifest, committed
+        self._show(*self._shown[:2], self.saved.stored_bytes)
+        if self.saved.start > before.start:
+            self._metrics.checkpoints.inc()
+            self._session.trim(self.appender.place, self.saved.start)
+
+    def release(self) -> None:
+        self._show(0, 0, 0)
+
+    def _measure(self) -> None:
+        before, now = self._stats, self.engine.stats()
+        self._metrics.expired.inc(now.expired - before.expired)
+        self._metrics.capped_buckets.inc(now.capped_buckets - before.capped_buckets)
+        self._stats = now
+        self._show(now.live_documents, now.memory_bytes, self.saved.stored_bytes)
+
+    def _show(self, documents: int, memory: int, stored: int) -> None:
+        now = (documents, memory, stored)
+        for gauge, new, old in zip(self._metrics.index_gauges, now, self._shown, strict=True):
+            gauge.inc(new - old)
+        self._shown = now

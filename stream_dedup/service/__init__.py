@@ -1,0 +1,1 @@
+"""What a running process shows its operators: metrics, probes and logs."""

@@ -1,1 +1,0 @@
-"""Stored state and its format versions."""

@@ -45,6 +45,8 @@ def binary_format(head: bytes) -> str | None:
     """The format of a file that is not text. Raises ForeignFile for one that is not ours."""
     if re.match(rb"PAR1[\0-\x1f]", head):
         return "parquet"
+    if re.match(rb"(?s)ARROW1\0\0|FEA1|\xff\xff\xff\xff..[\0-\x03]\0", head):
+        return "arrow"
     if re.match(rb"WARC/[01]\.", head):
         return "warc"
     for magic, what in _FOREIGN:

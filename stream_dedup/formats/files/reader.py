@@ -19,9 +19,8 @@ import copy
 import io
 import logging
 import os
-import tempfile
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -72,8 +71,12 @@ class FileReader:
         events_before: int = 0,
         whole_rows: bool = False,
         ignored: Collection[Identity] = (),
+        read_pipe: Callable[[InputFile], Blocks] | None = None,
     ) -> Iterator[Batch]:
-        """Batches, some of them empty. `whole_rows` keeps the columns that no field needs."""
+        """Batches, some of them empty. `whole_rows` keeps the columns that no field needs.
+
+        `read_pipe`, if given, supplies the bytes of each input that is no regular file.
+        """
         files = list_files(paths, self.skipped, ignored)
         sizes = [file.size for file in files if file.size is not None]
         self.total_bytes = sum(sizes) if len(sizes) == len(files) else None
@@ -84,7 +87,9 @@ class FileReader:
                 prefix += "+"
             prefixes.add(prefix)
             done = self.bytes_read + (file.size or 0)
-            yield from self._batches(file, Source(file.name, prefix, self._format), whole_rows)
+            source = Source(file.name, prefix, self._format, file=file)
+            piped = read_pipe(file) if read_pipe and file.size is None else None
+            yield from self._batches(file, source, piped, whole_rows)
             self.bytes_read = max(self.bytes_read, done)
 
     def messages(
@@ -103,15 +108,20 @@ class FileReader:
         finally:
             self.decoder = extracting
 
-    def _batches(self, file: InputFile, source: Source, whole_rows: bool) -> Iterator[Batch]:
+    def _batches(
+        self, file: InputFile, source: Source, piped: Blocks | None, whole_rows: bool
+    ) -> Iterator[Batch]:
         try:
             with ExitStack() as closing:
-                is_stdin = file.path == STDIN
-                opened = closing.enter_context(
-                    open(0 if is_stdin else file.path, "rb", closefd=not is_stdin)
-                )
+                opened, blocks = None, piped
+                if blocks is None:
+                    is_stdin = file.path == STDIN
+                    opened = closing.enter_context(
+                        open(0 if is_stdin else file.path, "rb", closefd=not is_stdin)
+                    )
+                    blocks = streams.read_blocks(opened.fileno(), self._count)
                 accepted = rejected = 0
-                for records in self._records(file, opened, source, whole_rows):
+                for records in self._records(file, opened, blocks, source, whole_rows):
                     yield (batch := decode_records(source, records, self.decoder))
                     accepted += len(batch.documents)
                     rejected += len(batch.rejects)
@@ -133,19 +143,24 @@ class FileReader:
         self.bytes_read += size
 
     def _records(
-        self, file: InputFile, opened: BinaryIO, source: Source, whole_rows: bool
+        self,
+        file: InputFile,
+        opened: BinaryIO | None,
+        blocks: Blocks,
+        source: Source,
+        whole_rows: bool,
     ) -> Iterator[Records]:
-        blocks, compressed = streams.decompressed(streams.read_blocks(opened.fileno(), self._count))
-        head, blocks = streams.peek(blocks, lambda head: len(head) >= 10 or b"\n" in head)
+        blocks, compressed = streams.decompressed(blocks)
+        head, blocks = streams.peek(blocks, streams.shows_magic)
         if not head:
             yield from (Records() for _ in blocks)  # raises what cut the file short
             self.skipped["empty files"] += 1
             return
         if source.format == "auto":
             source.format = detect.binary_format(head) or self._page_format(file, head) or "auto"
-        if source.format == "parquet":
+        if source.format in ("parquet", "arrow"):
             seekable = file.size is not None and not compressed
-            yield from self._parquet(source, opened if seekable else None, blocks, whole_rows)
+            yield from self._table(source, opened if seekable else None, blocks, whole_rows)
         elif source.format == "warc":
             yield from self._warc(blocks)
         elif source.format == "asset":
@@ -170,7 +185,7 @@ class FileReader:
         self, file: InputFile, source: Source, head: bytes, blocks: Blocks
     ) -> Iterator[Records]:
         encoding = FileEncoding(head, self._encoding, lambda name: self._note_guess(file, name))
-        source.encoding, source.mark = encoding.stream, encoding.mark
+        source.encoding, source.mark, source.decoding = encoding.stream, encoding.mark, encoding
         head, blocks = streams.peek(encoding.recode(blocks), detect.shows_format)
         if source.format in ("auto", "json"):
             source.format = detect.text_format(
@@ -206,19 +221,17 @@ class FileReader:
                 code_page,
             )
 
-    def _parquet(
+    def _table(
         self, source: Source, seekable: BinaryIO | None, blocks: Blocks, whole_rows: bool
     ) -> Iterator[Records]:
-        from stream_dedup.formats.files.parquet import read_parquet
+        from stream_dedup.formats.files.tables import read_table
 
-        with ExitStack() as closing:
-            if seekable is None:  # the index is at the end of the file
-                seekable = closing.enter_context(tempfile.TemporaryFile())
-                seekable.writelines(streams.without_endless_filler(blocks))
-            size, counted = seekable.seek(0, os.SEEK_END), self.bytes_read
-            for share, records in read_parquet(source, seekable, self.decoder.fields, whole_rows):
-                self.bytes_read = counted + int(share * max(0, size - streams.BLOCK_BYTES))
-                yield records
+        counted = self.bytes_read
+        uncounted = max(0, ((source.file and source.file.size) or 0) - streams.BLOCK_BYTES)
+        for share, records in read_table(source, seekable, blocks, self.decoder.fields, whole_rows):
+            if seekable:
+                self.bytes_read = counted + int(share * uncounted)
+            yield records
 
     def _warc(self, blocks: Blocks) -> Iterator[Records]:
         from stream_dedup.formats.files.warc import EarlierPages, read_warc

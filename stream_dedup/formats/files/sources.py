@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from stream_dedup.errors import StreamDedupError
+from stream_dedup.formats.encodings import FileEncoding
+from stream_dedup.formats.files.folders import InputFile
 
 
 class UnreadableFile(StreamDedupError):
@@ -33,6 +35,9 @@ class Source:
     # A table's bytes up to its first row, and what another table must equal to continue it.
     header: bytes = b""
     columns: Any = None
+    file: InputFile | None = None
+    # How the bytes of a text format's records become text.
+    decoding: FileEncoding | None = None
 
 
 @dataclass

@@ -83,6 +83,11 @@ def peek(blocks: Blocks, enough: Callable[[bytes], object]) -> tuple[bytes, Bloc
     return head, itertools.chain([head] if head else [], rest)
 
 
+def shows_magic(head: bytes) -> bool:
+    """Whether enough has come for any magic number. A short line of text need not wait."""
+    return len(head) >= 10 or (b"\n" in head and head.isascii())
+
+
 def _failing(error: BrokenFile) -> Blocks:
     yield from ()
     raise error
@@ -91,7 +96,7 @@ def _failing(error: BrokenFile) -> Blocks:
 def decompressed(blocks: Blocks) -> tuple[Blocks, bool]:
     """The content, by its magic number and not its name, and whether it was compressed."""
     for layers in range(_MOST_LAYERS + 1):
-        head, blocks = peek(blocks, lambda head: len(head) >= 10 or b"\n" in head)
+        head, blocks = peek(blocks, shows_magic)
         if not (found := _COMPRESSION.match(head)):
             return blocks, layers > 0
         blocks = _decompress(blocks, str(found.lastgroup))

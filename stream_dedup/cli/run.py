@@ -15,13 +15,13 @@ from stream_dedup.cli.input_options import decoder_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import SettingsError, StreamDedupError
-from stream_dedup.kafka.plan import GUARANTEES, Plan
+from stream_dedup.kafka.options import GUARANTEES, RunOptions
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
     from stream_dedup.formats.values.decoder import Decoder
     from stream_dedup.kafka.client.connection import Connection
-    from stream_dedup.kafka.session import Job, Session
+    from stream_dedup.kafka.context import Job, WorkerContext
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 @click.option(
     "--group",
     metavar="NAME",
-    help="Consumer group. A second plain `run` in it stands by.  [default: stream-dedup.INPUT]",
+    help="Consumer group. Without --distributed, a second `run` in it stands by.  "
+    "[default: stream-dedup.INPUT]",
 )
 @click.option(
     "--distributed",
@@ -94,14 +95,14 @@ def command(
 ) -> None:
     """Read documents from a Kafka topic and publish alerts."""
     stop = _stop_on_signals()
-    from stream_dedup.kafka.service import run
-    from stream_dedup.kafka.session import Job
+    from stream_dedup.kafka.context import Job
+    from stream_dedup.kafka.supervisor import supervise
     from stream_dedup.service.endpoints import serve
     from stream_dedup.service.logs import configure_logs
     from stream_dedup.service.metrics import Metrics
 
     configure_logs(log_format, log_level, connection.secrets)
-    job = Job(connection, _plan(**names), settings, decoder, Metrics(), threads)
+    job = Job(connection, _run_options(**names), settings, decoder, Metrics(), threads)
     work = _work(job, distributed)
     # A commit is a dozen round trips on other threads, and each has to wait for the interpreter.
     sys.setswitchinterval(0.0005)
@@ -109,7 +110,7 @@ def command(
         with ExitStack() as stack:
             if metrics_port is not None:
                 stack.enter_context(serve(job.metrics, metrics_host, metrics_port))
-            run(job, stop, work)
+            supervise(job, stop, work)
     except StreamDedupError as error:
         if log_format == "text":
             raise
@@ -118,7 +119,7 @@ def command(
     log.info("Stopped after %s", job.metrics.summary())
 
 
-def _work(job: "Job", distributed: bool) -> "Callable[[Session], None]":
+def _work(job: "Job", distributed: bool) -> "Callable[[WorkerContext], None]":
     if distributed:
         from stream_dedup.kafka.distributed.worker import distributed_work
 
@@ -128,7 +129,7 @@ def _work(job: "Job", distributed: bool) -> "Callable[[Session], None]":
     return work
 
 
-def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:
+def _run_options(input_topic: str, group: str | None, **given: Any) -> RunOptions:
     from stream_dedup.kafka.client.topics import check_topic_name
 
     group = group or f"stream-dedup.{input_topic}"
@@ -145,7 +146,7 @@ def _plan(input_topic: str, group: str | None, **given: Any) -> Plan:
             check_topic_name(topic, option)
             if options.setdefault(topic, option) != option:
                 raise SettingsError(f"{options[topic]} and {option} must be different topics")
-    return Plan(group=group, **chosen)
+    return RunOptions(group=group, **chosen)
 
 
 def _stop_on_signals() -> threading.Event:

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
-
-from stream_dedup.kafka.client.failures import Call, Interrupted
-from stream_dedup.kafka.client.membership import Offsets
+from stream_dedup.kafka.client.background import BackgroundCall
+from stream_dedup.kafka.client.failures import Interrupted
+from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, TopicPartition
 from stream_dedup.kafka.client.writer import OffsetWriter, TransactionalWriter
+from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.outputs import Output
-from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.state.log import GroupOffsets
 from stream_dedup.kafka.state.stored_index import Update
 
 
@@ -19,8 +19,9 @@ def commit(
     writer: OffsetWriter,
     outputs: Sequence[Output],
     updates: Sequence[Update],
-    generation: ConsumerGroupMetadata,
-) -> list[Offsets]:
+    generation: Generation,
+    locate: Callable[[int], TopicPartition],
+) -> list[GroupOffsets]:
     """Write outputs and state, then the manifests, then the offsets that make them count.
 
     If this raises or does not return, the outcome is unknown: drop the writer, the reader and the
@@ -38,17 +39,13 @@ def commit(
     landed = writer.flush()[-len(updates) :]
     offsets = [_marked_offsets(*pair) for pair in zip(updates, landed, strict=True)]
     # Sent even when no input was read, since the group fences nothing else.
-    writer.commit({at: entry for each in offsets for at, entry in each.items()}, generation)
+    writer.commit({locate(n): entry for each in offsets for n, entry in each.items()}, generation)
     return offsets
 
 
-def _marked_offsets(update: Update, manifest_offset: int) -> Offsets:
-    appender = update.stored.appender
-    topic, marker = appender.manifest.input_topic, str(appender.landed(manifest_offset))
-    return {
-        TopicPartition(topic, partition): OffsetAndMetadata(offset, marker, -1)
-        for partition, offset in update.offsets.items()
-    }
+def _marked_offsets(update: Update, manifest_offset: int) -> GroupOffsets:
+    marker = str(update.stored.appender.landed(manifest_offset))
+    return {number: CommittedOffset(offset, marker) for number, offset in update.offsets.items()}
 
 
 class Committer:
@@ -59,22 +56,24 @@ class Committer:
 
     def __init__(
         self,
-        session: Session,
+        context: WorkerContext,
         partition: int,
-        generation: ConsumerGroupMetadata,
+        generation: Generation,
         news: threading.Event | None = None,
     ) -> None:
         self.generation = generation
         # How long the last commit took.
         self.seconds = 0.0
-        self._session, self._news = session, news
-        self._commit: Call[list[Offsets]] | None = None
+        self._context, self._news = context, news
+        self._commit: BackgroundCall[list[GroupOffsets]] | None = None
         self._updates: Sequence[Update] = ()
         self._deadline = 0.0
-        plan = session.job.plan
-        common = (session.job.connection, session.batch_bytes, session.membership)
-        if plan.guarantee == "exactly-once":
-            self._writer: OffsetWriter = TransactionalWriter(*common, f"{plan.group}.{partition}")
+        options = context.job.options
+        common = (context.job.connection, context.batch_bytes, context.membership)
+        if options.guarantee == "exactly-once":
+            self._writer: OffsetWriter = TransactionalWriter(
+                *common, f"{options.group}.{partition}"
+            )
         else:
             self._writer = OffsetWriter(*common)
 
@@ -88,14 +87,14 @@ class Committer:
 
     def take_over(self) -> None:
         """Fence whoever wrote under this name before."""
-        places = [*self._session.state_logs(), *self._session.outputs.places]
-        taking_over = Call(partial(self._writer.take_over, places))
-        taking_over.result(partial(self._session.waiting, "recovering"))
+        places = [*self._context.state_logs(), *self._context.outputs.places]
+        taking_over = BackgroundCall(partial(self._writer.take_over, places))
+        taking_over.result(partial(self._context.waiting, "recovering"))
 
     def start(self, outputs: Sequence[Output], updates: Sequence[Update]) -> None:
         self._deadline = time.monotonic() + self._writer.timeout + 5
         self._updates = updates
-        self._commit = Call(partial(self._write, outputs, updates), self._news)
+        self._commit = BackgroundCall(partial(self._write, outputs, updates), self._news)
 
     def poll(self, seconds: float = 0) -> bool:
         """Whether no commit is under way, after waiting for that at most so long."""
@@ -118,11 +117,11 @@ class Committer:
         while not self.poll(0.1):
             waiting()
 
-    def _write(self, outputs: Sequence[Output], updates: Sequence[Update]) -> list[Offsets]:
+    def _write(self, outputs: Sequence[Output], updates: Sequence[Update]) -> list[GroupOffsets]:
         began = time.monotonic()
-        offsets = commit(self._writer, outputs, updates, self.generation)
+        offsets = commit(self._writer, outputs, updates, self.generation, self._context.locate)
         self.seconds = time.monotonic() - began
-        metrics = self._session.job.metrics
+        metrics = self._context.job.metrics
         metrics.commit_seconds.observe(self.seconds)
         metrics.last_commit.set_to_current_time()
         firsts = [output.messages[0].timestamp for output in outputs if output.messages]

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
-from kafka import TopicPartition
 
-from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
+from stream_dedup.formats.values.decoder import DecodedBatch
 from stream_dedup.kafka.client.limits import TopicLimits
 from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.topics import ROOMY, Topics
 from stream_dedup.kafka.dead_letters import DeadLetters
-from stream_dedup.kafka.plan import Plan
+from stream_dedup.kafka.options import RunOptions
 from stream_dedup.records import BatchResult, alert_key
 
 _encode = msgspec.json.Encoder().encode
@@ -27,40 +27,27 @@ class Output(msgspec.Struct):
     rejected: int = 0
 
 
-def decode(decoder: Decoder, topic: str, messages: Sequence[Message]) -> DecodedBatch:
-    """An unreadable batch is decoded as a tombstone with no key, which is always rejected."""
-    decoded = decoder.decode_batch(
-        [None if message.damage else message.value for message in messages],
-        keys=[message.key for message in messages],
-        received=[m.timestamp / 1000 if m.timestamp >= 0 else None for m in messages],
-        position=lambda n: f"{topic}:{messages[n].partition}:{messages[n].offset}",
-    )
-    for index, reason in decoded.rejected.items():
-        decoded.rejected[index] = messages[index].damage or reason
-    return decoded
-
-
 class Outputs:
     """The alerts, unique and dead-letter topics, created if they are missing."""
 
     def __init__(
-        self, topics: Topics, plan: Plan, input_partitions: int, compression: str | None
+        self, topics: Topics, options: RunOptions, input_partitions: int, compression: str | None
     ) -> None:
         made = {
-            plan.alerts_topic: topics.ensure(plan.alerts_topic),
-            plan.dead_letter_topic: topics.ensure(plan.dead_letter_topic, wished=ROOMY),
+            options.alerts_topic: topics.ensure(options.alerts_topic),
+            options.dead_letter_topic: topics.ensure(options.dead_letter_topic, wished=ROOMY),
         }
-        self._alerts = TopicLimits(topics, plan.alerts_topic, compression)
-        dead = TopicLimits(topics, plan.dead_letter_topic, compression)
-        self._dead_letters = DeadLetters(dead, plan.input_topic)
+        self._alerts = TopicLimits(topics, options.alerts_topic, compression)
+        dead = TopicLimits(topics, options.dead_letter_topic, compression)
+        self._dead_letters = DeadLetters(dead, options.input_topic)
         self.limits = [self._alerts, dead]
         self._unique = None
-        if plan.unique_topic:
-            found = topics.ensure(plan.unique_topic, input_partitions, wished=ROOMY)
+        if options.unique_topic:
+            found = topics.ensure(options.unique_topic, input_partitions, wished=ROOMY)
             self._unique_partitions = found.partitions
-            self._unique = TopicLimits(topics, plan.unique_topic, compression)
+            self._unique = TopicLimits(topics, options.unique_topic, compression)
             self.limits.append(self._unique)
-            made[plan.unique_topic] = found
+            made[options.unique_topic] = found
         self.places = [
             TopicPartition(topic, n) for topic, info in made.items() for n in range(info.partitions)
         ]

@@ -1,59 +1,59 @@
-"""A plain `run`: one detector for all partitions, committing each step while it makes the next."""
+"""An unsharded `run`: one engine for all input, which commits each step while it makes the next."""
 
 import logging
 import time
 from contextlib import closing
 from functools import partial
 
-from kafka import TopicPartition
-
 from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
-from stream_dedup.kafka.client.membership import SoleOwner
 from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.commit import Committer
-from stream_dedup.kafka.outputs import Output, decode
-from stream_dedup.kafka.pace import Pace
-from stream_dedup.kafka.reader import InputReader
-from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.context import WorkerContext
+from stream_dedup.kafka.input.decoding import decode
+from stream_dedup.kafka.input.reader import InputReader
+from stream_dedup.kafka.outputs import Output
+from stream_dedup.kafka.sole_owner import SoleOwner
 from stream_dedup.kafka.state.log import start_afresh
 from stream_dedup.kafka.state.stored_index import StoredIndex
+from stream_dedup.kafka.step_size import StepSize
 from stream_dedup.service.metrics import Phase
 
 log = logging.getLogger(__name__)
 
 
-def work(session: Session) -> None:
+def work(context: WorkerContext) -> None:
     """Stand by until the group gives this process the input. Returns once stopped or idle."""
-    plan = session.job.plan
-    _refuse_distributed_state(session)
-    membership = session.join(SoleOwner())
-    membership.settle(partial(session.waiting, "starting"))
+    options = context.job.options
+    _refuse_distributed_state(context)
+    membership = context.join(SoleOwner())
+    membership.await_stable(partial(context.waiting, "starting"))
     if not membership.owned:
-        log.info("Standing by: another process is working for group %s", plan.group)
+        log.info("Standing by: another process is working for group %s", options.group)
     while not membership.owned:
-        session.waiting("standby")
-        session.stop.wait(0.1)
-        membership.settle(partial(session.waiting, "standby"))
+        context.waiting("standby")
+        context.stop.wait(0.1)
+        membership.await_stable(partial(context.waiting, "standby"))
 
-    session.waiting("recovering")
-    _refuse_distributed_state(session)
-    worker = Worker(session)
-    log.info("Reading %s as group %s, %s", plan.input_topic, plan.group, plan.guarantee)
+    context.waiting("recovering")
+    _refuse_distributed_state(context)
+    worker = Worker(context)
+    log.info("Reading %s as group %s, %s", options.input_topic, options.group, options.guarantee)
     try:
-        while plan.exit_when_idle is None or not worker.idle_for(plan.exit_when_idle):
-            session.waiting("active")
+        while options.exit_when_idle is None or not worker.idle_for(options.exit_when_idle):
+            context.waiting("active")
             worker.step()
     except Stopped:
         log.info("Stopping")
     worker.finish()
 
 
-def _refuse_distributed_state(session: Session) -> None:
-    if session.is_distributed():
-        place = TopicPartition(session.job.plan.state_topic, 0)
+def _refuse_distributed_state(context: WorkerContext) -> None:
+    if context.is_distributed():
+        place = TopicPartition(context.job.options.state_topic, 0)
         raise StateError(
             f"state topic {place.topic} holds an index in shards: add --distributed, which also "
             f"runs as one process. {start_afresh(place)}"
@@ -63,46 +63,46 @@ def _refuse_distributed_state(session: Session) -> None:
 class Worker:
     """Making one fences the last owner and recovers its state. After an error it is of no use."""
 
-    def __init__(self, session: Session) -> None:
-        job, stack = session.job, session.stack
-        self._session, self._job, self._survey = session, job, session.survey
-        self._pace = Pace()
+    def __init__(self, context: WorkerContext) -> None:
+        job, stack = context.job, context.stack
+        self._context, self._job, self._watcher = context, job, context.watcher
+        self._step_size = StepSize()
 
         began = time.monotonic()
-        generation = session.membership.settle(partial(session.waiting, "recovering"))
-        self._committer = stack.enter_context(closing(Committer(session, 0, generation)))
+        generation = context.membership.await_stable(partial(context.waiting, "recovering"))
+        self._committer = stack.enter_context(closing(Committer(context, 0, generation)))
         self._committer.take_over()
-        place = TopicPartition(job.plan.state_topic, 0)
-        self._committed = session.group_offsets(self._partitions)
-        recovered = session.recover(
+        place = TopicPartition(job.options.state_topic, 0)
+        self._committed = context.group_offsets(self._partitions)
+        recovered = context.recover(
             place,
             self._partitions,
             self._committed,
             partial(restore, job.settings, threads=job.threads),
             partial(self._tend_group, "recovering"),
         )
-        self._stored = StoredIndex(session, place, recovered, self._committed)
-        session.recovered(len(self._stored.engine), began)
+        self._stored = StoredIndex(context, place, recovered, self._committed)
+        context.recovered(len(self._stored.engine), began)
 
         lost = job.metrics.lost_offsets.inc
-        self._reader = InputReader(job.connection, session.topics, job.plan.input_topic, lost)
+        self._reader = InputReader(job.connection, context.topics, job.options.input_topic, lost)
         stack.callback(self._reader.close)
         self._positions = self._stored.saved.offsets
-        self._reader.follow(self._survey.latest.ends, self._positions)
+        self._reader.follow(self._watcher.latest.ends, self._positions)
         self._last_input_at = time.monotonic()
 
     @property
     def _partitions(self) -> range:
-        return range(self._survey.latest.topic.partitions)
+        return range(self._watcher.latest.partitions)
 
     def step(self) -> None:
         """Take in what has arrived, and start committing it."""
-        self._reader.follow(self._survey.latest.ends, {})
+        self._reader.follow(self._watcher.latest.ends, {})
         if not self._reader.has_queued and not self._reader.lag:
             # With no backlog, records read now would only grow stale behind the open commit.
             self._finish_commit()
-        stored, pace = self._stored, self._pace
-        messages = self._reader.read(pace.most, wait=not stored.checkpointing)
+        stored, step_size = self._stored, self._step_size
+        messages = self._reader.read(step_size.records, wait=not stored.checkpointing)
         began = time.monotonic()
         output = self._detect(messages) if messages else Output()
         changed = stored.gather()
@@ -114,7 +114,9 @@ class Worker:
         if messages or changed or positions != self._positions or stored.checkpointing:
             self._positions = positions
             self._committer.start([output], [stored.update(positions)])
-        pace.adapt(len(messages) >= pace.most, max(detect_seconds, self._committer.seconds))
+        step_size.adapt(
+            len(messages) >= step_size.records, max(detect_seconds, self._committer.seconds)
+        )
         self._job.metrics.lag.set(self._reader.lag)
 
     def finish(self) -> None:
@@ -123,15 +125,15 @@ class Worker:
 
     def idle_for(self, seconds: float) -> bool:
         """Whether Kafka has confirmed that nothing came, and nothing is left to do."""
-        quiet = self._survey.latest.time - self._last_input_at >= seconds
+        quiet = self._watcher.latest.time - self._last_input_at >= seconds
         unread = any(
             end > self._positions.get(partition, 0)
-            for partition, end in self._survey.latest.ends.items()
+            for partition, end in self._watcher.latest.ends.items()
         )
         return quiet and not unread and not self._stored.checkpointing
 
     def _finish_commit(self) -> None:
-        self._committer.finish(partial(self._session.waiting, "active"))
+        self._committer.finish(partial(self._context.waiting, "active"))
         self._committed = self._stored.committed
 
     def _detect(self, messages: list[Message]) -> Output:
@@ -140,13 +142,13 @@ class Worker:
         # Stored with each document, so that `--distributed` can share the index out.
         partitions = [messages[index].partition for index in decoded.indices]
         result = self._stored.engine.add_batch(decoded.documents, partitions=partitions)
-        return self._session.outputs.route(messages, decoded, result)
+        return self._context.outputs.route(messages, decoded, result)
 
     def _decode(self, messages: list[Message]) -> DecodedBatch:
         warned = False
         while True:
             try:
-                return decode(self._job.decoder, self._job.plan.input_topic, messages)
+                return decode(self._job.decoder, self._job.options.input_topic, messages)
             except RegistryUnavailable as problem:
                 if not warned:
                     log.warning("Waiting for the schema registry: %s", problem)
@@ -156,14 +158,14 @@ class Worker:
             time.sleep(1)
 
     def _tend_group(self, phase: Phase) -> None:
-        self._session.waiting(phase)
+        self._context.waiting(phase)
         self._confirm_ownership(phase)
 
     def _confirm_ownership(self, phase: Phase) -> None:
-        session = self._session
-        generation = session.membership.settle(partial(session.waiting, phase))
-        if not session.membership.owned:
+        context = self._context
+        generation = context.membership.await_stable(partial(context.waiting, phase))
+        if not context.membership.owned:
             raise Interrupted("fenced: another process has taken over the group")
         if generation != self._committer.generation:
-            session.check_nobody_else_committed(self._partitions, self._committed)
+            context.check_nobody_else_committed(self._partitions, self._committed)
             self._committer.generation = generation

@@ -7,7 +7,7 @@ from contextlib import closing
 from stream_dedup.errors import RecordError, StreamDedupError
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.topics import Topics, check_topic_name
-from stream_dedup.kafka.reader import InputReader
+from stream_dedup.kafka.input.reader import InputReader
 from stream_dedup.report.alerts import Entry, read_entry
 
 STALL_SECONDS = 30

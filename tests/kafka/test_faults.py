@@ -10,9 +10,10 @@ import pytest
 
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted
-from stream_dedup.kafka.client.membership import Membership, SoleOwner
+from stream_dedup.kafka.client.membership import Membership
 from stream_dedup.kafka.client.messages import Outgoing
 from stream_dedup.kafka.client.writer import TransactionalWriter
+from stream_dedup.kafka.sole_owner import SoleOwner
 from tests.kafka.pipeline import LONG, encode, endless_events, story, unbroken_run, wait_until
 
 # Small enough that checkpoints and trimming go on all the time.

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_dedup.kafka.client.messages import Message
-from stream_dedup.kafka.time_order import take_in_time_order
+from stream_dedup.kafka.input.time_order import take_in_time_order
 
 
 @given(

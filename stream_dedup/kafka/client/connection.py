@@ -13,10 +13,10 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 
 from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
 from stream_dedup.kafka.client.diagnosis import Address, BootstrapErrors, diagnose
-from stream_dedup.kafka.client.failures import Call
-from stream_dedup.kafka.client.fetching import read_batches_whole
-from stream_dedup.kafka.client.receiving import receive_in_large_pieces
+from stream_dedup.kafka.client.large_fetches import receive_in_large_pieces
+from stream_dedup.kafka.client.record_batches import read_batches_whole
 from stream_dedup.kafka.client.settings import DEFAULTS
 
 _ONE_GIB = 1 << 30
@@ -172,7 +172,7 @@ class Connection:
         config = {name: value for name, value in config.items() if name in DEFAULTS[kind]}
         with BootstrapErrors() as seen:
             try:
-                opening = Call(lambda: client_class(**config))
+                opening = BackgroundCall(lambda: client_class(**config))
                 # The client's own deadline does not cover a TLS handshake.
                 if not opening.wait(self.setting("bootstrap_timeout_ms") / 1000 + 1):
                     raise errors.KafkaTimeoutError("no answer")
@@ -184,11 +184,6 @@ class Connection:
                 if isinstance(error, errors.KafkaConfigurationError | ValueError):
                     raise SettingsError(f"--kafka-option: {error}") from error
                 raise self.diagnose(self.addresses, [error, *seen]) or error from error
-
-
-def close_quietly(close: Callable[[], object], seconds: float = 3) -> None:
-    """Close a client, though its broker be gone."""
-    Call(close).wait(seconds)
 
 
 def _address(server: str) -> Address:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 from kafka import errors
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.kafka.client.failures import Call, Interrupted, Refused
+from stream_dedup.kafka.client.background import BackgroundCall
+from stream_dedup.kafka.client.failures import Interrupted, Refused
 
 _PROBE_SECONDS = 2.0
 _CORRELATION = b"\0\0\0\1"
@@ -68,7 +69,7 @@ def diagnose(
     for error in seen:
         if problem := _LOGIN_PROBLEMS.get(type(error)):
             return Refused(f"cannot log in to Kafka at {everyone}: {problem}")
-    probes = {a: Call(partial(_probe, a, tls, sasl)) for a in addresses if may_probe}
+    probes = {a: BackgroundCall(partial(_probe, a, tls, sasl)) for a in addresses if may_probe}
     deadline = time.monotonic() + 2 * _PROBE_SECONDS
     problems = {}
     for address, probe in probes.items():
@@ -89,10 +90,10 @@ def diagnose(
 
 def _probe(address: Address, tls: ssl.SSLContext | None, sasl: bool) -> StreamDedupError | None:
     try:
-        with socket.create_connection(address, _PROBE_SECONDS) as plain:
+        with socket.create_connection(address, _PROBE_SECONDS) as link:
             if not tls:
-                return _converse(plain, sasl)
-            with tls.wrap_socket(plain, server_hostname=address.host.rstrip(".")) as secure:
+                return _converse(link, sasl)
+            with tls.wrap_socket(link, server_hostname=address.host.rstrip(".")) as secure:
                 return _converse(secure, sasl)
     except (socket.gaierror, UnicodeError):
         return Interrupted("the host name does not resolve")
@@ -108,7 +109,7 @@ def _probe(address: Address, tls: ssl.SSLContext | None, sasl: bool) -> StreamDe
             "give its authority's certificate with --tls-ca-file"
         )
     except OSError as error:
-        if tls and _answers_in_plain_text(address):
+        if tls and _answers_without_tls(address):
             return Refused("this port does not use TLS: change --security-protocol")
         if "ALERT" in (reason := getattr(error, "reason", None) or ""):
             return Refused(
@@ -149,9 +150,9 @@ def _ask(link: socket.socket, request: bytes) -> bytes:
         return head
 
 
-def _answers_in_plain_text(address: Address) -> bool:
+def _answers_without_tls(address: Address) -> bool:
     try:
-        with socket.create_connection(address, _PROBE_SECONDS / 2) as plain:
-            return _ask(plain, _API_VERSIONS)[4:8] == _CORRELATION
+        with socket.create_connection(address, _PROBE_SECONDS / 2) as link:
+            return _ask(link, _API_VERSIONS)[4:8] == _CORRELATION
     except OSError:
         return False

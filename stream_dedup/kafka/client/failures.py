@@ -1,14 +1,8 @@
-"""Which failures end the process, which are waited out, and a deadline for calls that have none."""
-
-import threading
-from collections.abc import Callable
-from typing import Generic, TypeVar
+"""Which failures end the process, and which are waited out."""
 
 from kafka import errors
 
 from stream_dedup.errors import StreamDedupError
-
-T = TypeVar("T")
 
 
 class Refused(StreamDedupError):
@@ -83,35 +77,3 @@ def failure(error: Exception, doing: str, grant: str = "Read and Describe") -> S
         )
     detail = error if isinstance(error, errors.KafkaError) else repr(error)
     return Interrupted(f"cannot {doing}: {detail}")
-
-
-class Call(Generic[T]):
-    """A function running on a thread that may be abandoned, since some client calls never end."""
-
-    def __init__(self, function: Callable[[], T], news: threading.Event | None = None) -> None:
-        """`news` is set when it ends."""
-        self._finished, self._news = threading.Event(), news
-        self._error: Exception | None = None
-        threading.Thread(target=self._run, args=(function,), daemon=True).start()
-
-    def _run(self, function: Callable[[], T]) -> None:
-        try:
-            self._value = function()
-        except Exception as error:
-            self._error = error
-        finally:
-            self._finished.set()
-            if self._news:
-                self._news.set()
-
-    def wait(self, seconds: float = 0) -> bool:
-        """Whether the function has ended, after waiting for that at most so long."""
-        return self._finished.wait(seconds)
-
-    def result(self, waiting: Callable[[], None] = lambda: None) -> T:
-        """What the function returned or raised. `waiting` may raise to end the wait."""
-        while not self.wait(0.1):
-            waiting()
-        if self._error:
-            raise self._error
-        return self._value

@@ -7,13 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from kafka import OffsetSpec, TopicPartition, errors
+import kafka
+from kafka import OffsetSpec, errors
 from kafka.admin import ConfigResource
 
 from stream_dedup.errors import SettingsError, StreamDedupError
-from stream_dedup.kafka.client.connection import Connection, close_quietly
+from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
+from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.diagnosis import Address
-from stream_dedup.kafka.client.failures import Call, Interrupted, Refused, failure
+from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
+from stream_dedup.kafka.client.offsets import TopicPartition
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -126,7 +129,7 @@ class Topics:
 
     def delete_before(self, place: TopicPartition, offset: int) -> None:
         self._retry(
-            lambda: self._admin.delete_records({place: offset}),
+            lambda: self._admin.delete_records({kafka.TopicPartition(*place): offset}),
             f"delete old records of topic {place.topic}",
             "Delete",
         )
@@ -141,7 +144,7 @@ class Topics:
     def _offsets(
         self, topic: str, partitions: Iterable[int], which: Any, isolation: str
     ) -> dict[int, int]:
-        request = {TopicPartition(topic, partition): which for partition in partitions}
+        request = {kafka.TopicPartition(topic, partition): which for partition in partitions}
         found = self._retry(
             lambda: self._admin.list_partition_offsets(request, isolation, _RETRY_SECONDS * 1000),
             f"read the offsets of topic {topic}",
@@ -152,7 +155,7 @@ class Topics:
         deadline = time.monotonic() + _RETRY_SECONDS
         while True:
             try:
-                call = Call(ask)
+                call = BackgroundCall(ask)
                 if not call.wait(self._connection.setting("request_timeout_ms") / 1000):
                     raise errors.KafkaTimeoutError("no answer")
                 return call.result()

@@ -1,20 +1,23 @@
 """Writes records and input offsets: in one transaction, or one after the other."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from kafka import ConsumerGroupMetadata, TopicPartition, errors
+import kafka
+from kafka import errors
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.kafka.client.connection import Connection, close_quietly
-from stream_dedup.kafka.client.failures import Call, Interrupted, Refused, failure
-from stream_dedup.kafka.client.membership import Membership, Offsets
+from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
+from stream_dedup.kafka.client.membership import Membership, client_offsets
 from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, TopicPartition
 
 # A broker without transactions may lack idempotence too. One request at a time keeps order.
-_PLAIN = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+_NOT_IDEMPOTENT = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
 
 
 class TooLarge(Refused):
@@ -33,7 +36,7 @@ class Writer:
     @staticmethod
     def unfenced(connection: Connection, batch_bytes: int, **settings: Any) -> "Writer":
         """For records that do no harm when they come twice, or from a process that was replaced."""
-        return Writer(connection, batch_bytes, **_PLAIN, **settings)
+        return Writer(connection, batch_bytes, **_NOT_IDEMPOTENT, **settings)
 
     def close(self) -> None:
         # close() alone gives up, and leaves its thread retrying, if a record is undelivered.
@@ -73,7 +76,7 @@ class Writer:
     def store(self, records: Iterable[Outgoing], waiting: Callable[[], None]) -> None:
         """Send state, and flush. `waiting` may raise to end the wait."""
         self.send(records, compress=False)
-        Call(self.flush).result(waiting)
+        BackgroundCall(self.flush).result(waiting)
 
     def _offsets(self) -> list[int]:
         offsets = []
@@ -108,7 +111,7 @@ class OffsetWriter(Writer):
     ) -> None:
         self._membership = membership
         self.timeout = connection.setting("transaction_timeout_ms") / 1000
-        super().__init__(connection, batch_bytes, **(settings or _PLAIN))
+        super().__init__(connection, batch_bytes, **(settings or _NOT_IDEMPOTENT))
 
     def take_over(self, places: Sequence[TopicPartition] = ()) -> None:
         """Shut out whoever wrote before. `places` are the partitions that they wrote to."""
@@ -116,15 +119,19 @@ class OffsetWriter(Writer):
     def begin(self) -> None:
         pass
 
-    def commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+    def commit(
+        self, offsets: Mapping[TopicPartition, CommittedOffset], generation: Generation
+    ) -> None:
         try:
             self._commit(offsets, generation)
         except Exception as error:
             topic = next(iter(offsets)).topic
-            doing = f"commit the offsets of group {generation.group_id} in topic {topic}"
+            doing = f"commit the offsets of group {generation.group} in topic {topic}"
             raise failure(error, doing) from error
 
-    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
+    def _commit(
+        self, offsets: Mapping[TopicPartition, CommittedOffset], generation: Generation
+    ) -> None:
         self._membership.commit(offsets)
 
 
@@ -155,7 +162,7 @@ class TransactionalWriter(OffsetWriter):
         """Fence the last producer of this identity, and end any transaction that it left open."""
         try:
             self._producer.init_transactions()
-            self._abort_leftovers(places)
+            self._abort_leftovers([kafka.TopicPartition(*place) for place in places])
         except errors.KafkaTimeoutError as error:
             raise Interrupted(
                 "the broker did not start transactions. With fewer than three brokers, check "
@@ -164,7 +171,7 @@ class TransactionalWriter(OffsetWriter):
         except Exception as error:
             raise failure(error, f"start transactions as {self._identity}") from error
 
-    def _abort_leftovers(self, places: Sequence[TopicPartition]) -> None:
+    def _abort_leftovers(self, places: Sequence[Any]) -> None:
         """After a broker's crash, records can be left with no abort marker, and would then count
         as part of the next commit. An empty transaction that aborts puts a marker behind them."""
         manager = self._producer._transaction_manager
@@ -189,8 +196,11 @@ class TransactionalWriter(OffsetWriter):
         except Exception as error:
             raise failure(error, "begin a transaction") from error
 
-    def _commit(self, offsets: Offsets, generation: ConsumerGroupMetadata) -> None:
-        self._producer.send_offsets_to_transaction(offsets, generation)
+    def _commit(
+        self, offsets: Mapping[TopicPartition, CommittedOffset], generation: Generation
+    ) -> None:
+        metadata = kafka.ConsumerGroupMetadata(*generation)
+        self._producer.send_offsets_to_transaction(client_offsets(offsets), metadata)
         self._producer.commit_transaction()
 
 

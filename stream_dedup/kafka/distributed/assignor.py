@@ -1,16 +1,12 @@
 """Shares the shards out among a group's members, moving as few as it can."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import msgspec
-from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
-from kafka.protocol.consumer.metadata import (
-    ConsumerProtocolAssignment,
-    ConsumerProtocolSubscription,
-)
 
 from stream_dedup.errors import SettingsError
+from stream_dedup.kafka.client.assignor import Assignment, Assignor, Member
+from stream_dedup.kafka.client.offsets import TopicPartition
 
 
 class Claim(msgspec.Struct):
@@ -61,41 +57,38 @@ def share_out(claims: Mapping[str, Claim], partitions: int) -> dict[str, list[in
     return held
 
 
-class ShardAssignor(AbstractPartitionAssignor):
-    """Its name keeps a plain `run` out of the group. Use one for the life of the process."""
+class ShardAssignor(Assignor):
+    """Its name keeps an unsharded `run` out of the group. Use one for the life of the process."""
 
     name = "stream-dedup-shards"
-    version = 0
 
     def __init__(self, settings: dict[str, str]) -> None:
         self.claim = Claim(settings)
         self.terms = Terms(settings, 0)
 
-    def metadata(self, topics: Iterable[str]) -> Any:
-        claim = msgspec.json.encode(self.claim)
-        return ConsumerProtocolSubscription(self.version, list(topics), claim)
+    def introduction(self) -> bytes:
+        return msgspec.json.encode(self.claim)
 
-    def assign(self, cluster: Any, members: Any) -> dict[str, Any]:
+    def assign(self, members: Mapping[str, Member]) -> Mapping[str, Assignment]:
         claims = {
-            member.member_id: msgspec.json.decode(member.metadata.user_data, type=Claim)
-            for member in members
+            name: msgspec.json.decode(member.introduction, type=Claim)
+            for name, member in members.items()
         }
         settings = ruling_settings(claims.values())
         admitted = {name: claim for name, claim in claims.items() if claim.settings == settings}
         terms = Terms(settings, max(claim.partitions for claim in admitted.values()))
         shares = share_out(admitted, terms.partitions)
         return {
-            name: ConsumerProtocolAssignment(
-                self.version,
-                [(settings["input-topic"], sorted(shares[name]))] if shares.get(name) else [],
+            name: Assignment(
+                [TopicPartition(settings["input-topic"], shard) for shard in shares.get(name, [])],
                 msgspec.json.encode(terms),
             )
             for name in claims
         }
 
-    def on_assignment(self, assignment: Any, generation: int) -> None:
-        self.terms = msgspec.json.decode(assignment.user_data, type=Terms)
-        self.claim.shards = [place.partition for place in assignment.partitions()]
+    def on_assignment(self, assignment: Assignment, generation: int) -> None:
+        self.terms = msgspec.json.decode(assignment.note, type=Terms)
+        self.claim.shards = [place.partition for place in assignment.partitions]
         self.claim.generation = generation if self.terms.settings == self.claim.settings else 0
 
     def check_admitted(self) -> None:

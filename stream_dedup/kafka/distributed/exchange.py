@@ -5,19 +5,17 @@ import threading
 import time
 from contextlib import ExitStack
 
-from kafka import TopicPartition, errors
-
 from stream_dedup.errors import StateError
-from stream_dedup.kafka.client.connection import close_quietly
-from stream_dedup.kafka.client.failures import Interrupted, failure
-from stream_dedup.kafka.client.fetching import fetch
+from stream_dedup.kafka.client.failures import Interrupted
 from stream_dedup.kafka.client.limits import batch_bytes
 from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.client.partition_reader import PartitionReader, PositionLost
 from stream_dedup.kafka.client.writer import Writer
+from stream_dedup.kafka.context import WorkerContext
+from stream_dedup.kafka.distributed.background_fetcher import BackgroundFetcher
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, Phase, cut_up, new_attempt
 from stream_dedup.kafka.distributed.charter import Charter
-from stream_dedup.kafka.distributed.feed import Feed
-from stream_dedup.kafka.session import Session
 from stream_dedup.kafka.state.log import ShardPosition, start_afresh
 
 log = logging.getLogger(__name__)
@@ -30,29 +28,27 @@ class Exchange:
 
     def __init__(
         self,
-        session: Session,
+        context: WorkerContext,
         charter: Charter,
         start: int,
         news: threading.Event,
         stack: ExitStack,
     ) -> None:
-        connection, plan = session.job.connection, session.job.plan
+        connection, options = context.job.connection, context.job.options
         self.board = Board(charter.index)
-        self._session, self._index = session, charter.index
-        self._place = TopicPartition(plan.exchange_topic, 0)
+        self._context, self._index = context, charter.index
+        self._place = TopicPartition(options.exchange_topic, 0)
         self._next = start
         self._trimmed_to, self._trimmed_at = 0, 0.0
 
-        limits = session.limits(plan.exchange_topic)
+        limits = context.limits(options.exchange_topic)
         self._part_bytes = min(limits.room * 3 // 4, 4 << 20)
         self._writer = Writer.unfenced(connection, batch_bytes(limits), linger_ms=0)
         stack.callback(self._writer.close)
-        self._consumer = connection.consumer(max_partition_fetch_bytes=8 << 20)
-        stack.callback(close_quietly, self._consumer.close)
-        self._consumer.assign([self._place])
-        self._consumer.seek(self._place, start)
-        self._feed = Feed(self._fetch, news)
-        stack.callback(self._feed.close)
+        self._reader = PartitionReader(connection, {self._place: start}, 8 << 20)
+        stack.callback(self._reader.close)
+        self._fetcher = BackgroundFetcher(self._fetch, news)
+        stack.callback(self._fetcher.close)
 
     def post(self, position: ShardPosition, phase: Phase, shard: int, body: bytes) -> str:
         """Returns the attempt's name. It counts only once it is on the board."""
@@ -69,10 +65,10 @@ class Exchange:
     def collect(self) -> None:
         """Bring the board up to date. Never waits."""
         self._writer.check()
-        for message in self._feed.collect():
+        for message in self._fetcher.collect():
             # No transaction writes here, so offsets have no gaps.
             if message.offset != self._next or message.damage:
-                raise hole(self._session, message.damage or f"offset {self._next} is missing")
+                raise hole(self._context, message.damage or f"offset {self._next} is missing")
             self._next += 1
             self.board.add(message.offset, message.key, message.value)
 
@@ -80,31 +76,29 @@ class Exchange:
         now = time.monotonic()
         if offset > self._trimmed_to and now - self._trimmed_at > _TRIM_SECONDS:
             self._trimmed_to, self._trimmed_at = offset, now
-            self._session.trim(self._place, offset)
+            self._context.trim(self._place, offset)
 
     def _fetch(self) -> list[Message]:
         try:
-            return fetch(self._consumer, 100)[0][0]
-        except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
+            return self._reader.fetch(100)[self._place].messages
+        except PositionLost as error:
             # The recovery that follows can tell a hole from having been replaced.
             raise Interrupted(f"topic {self._place.topic} has moved on without us") from error
-        except Exception as error:
-            raise failure(error, f"read topic {self._place.topic}") from error
 
 
-def extent(session: Session, charter: Charter) -> tuple[int, int]:
+def extent(context: WorkerContext, charter: Charter) -> tuple[int, int]:
     """The first offset of this index that the exchange still holds, and its end."""
-    topics, topic = session.topics, session.job.plan.exchange_topic
+    topics, topic = context.topics, context.job.options.exchange_topic
     found = topics.describe(topic)
     if not found or found.id != charter.exchange_id:
-        raise hole(session, "it was deleted or made again")
+        raise hole(context, "it was deleted or made again")
     low = max(charter.exchange_start, topics.starts(topic, [0])[0])
     return low, topics.ends(topic, [0], stable=False)[0]
 
 
-def hole(session: Session, detail: str) -> StateError:
-    plan = session.job.plan
+def hole(context: WorkerContext, detail: str) -> StateError:
+    options = context.job.options
     return StateError(
-        f"exchange topic {plan.exchange_topic} has a hole: {detail}. "
-        + start_afresh(TopicPartition(plan.state_topic, 0))
+        f"exchange topic {options.exchange_topic} has a hole: {detail}. "
+        + start_afresh(TopicPartition(options.state_topic, 0))
     )

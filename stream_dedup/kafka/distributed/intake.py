@@ -9,18 +9,18 @@ from contextlib import ExitStack, closing
 
 from stream_dedup.formats.values.decoder import RegistryUnavailable
 from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.context import WorkerContext
+from stream_dedup.kafka.distributed.background_fetcher import BackgroundFetcher
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
-from stream_dedup.kafka.distributed.feed import Feed
-from stream_dedup.kafka.outputs import decode
-from stream_dedup.kafka.pace import MOST_BYTES, MOST_RECORDS, Pace
-from stream_dedup.kafka.reader import STALL_SECONDS, InputReader
-from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.input.decoding import decode
+from stream_dedup.kafka.input.reader import STALL_SECONDS, InputReader
+from stream_dedup.kafka.step_size import MAX_STEP_BYTES, MAX_STEP_RECORDS, StepSize
 
 log = logging.getLogger(__name__)
 
 _DECODE_SECONDS = 0.01
 # One shard's records for a round can be more than its quota, when another has set the horizon.
-_LIMIT = Quota(MOST_RECORDS, MOST_BYTES)
+_LIMIT = Quota(MAX_STEP_RECORDS, MAX_STEP_BYTES)
 
 
 class Intake:
@@ -28,16 +28,16 @@ class Intake:
 
     def __init__(
         self,
-        session: Session,
+        context: WorkerContext,
         offsets: Mapping[int, int | None],
-        pace: Pace,
+        step_size: StepSize,
         news: threading.Event,
         stack: ExitStack,
     ) -> None:
-        self._job, self._survey, self._pace = session.job, session.survey, pace
-        job = session.job
+        self._job, self._watcher, self._step_size = context.job, context.watcher, step_size
+        job = context.job
         reader = InputReader(
-            job.connection, session.topics, job.plan.input_topic, job.metrics.lost_offsets.inc
+            job.connection, context.topics, job.options.input_topic, job.metrics.lost_offsets.inc
         )
         self._reader = stack.enter_context(closing(reader))
         reader.follow(
@@ -46,12 +46,12 @@ class Intake:
         self.backlogs = {p: Backlog(p, start) for p, start in reader.offsets.items()}
         self._awaited_since: dict[int, float] = {}
         self._retry_at: float | None = None
-        # These belong to the feed's thread.
+        # These belong to the fetcher's thread.
         self._handed = dict.fromkeys(offsets, (0, 0))
         self._handed_to = reader.offsets
         self._ahead = _LIMIT.times(1 / len(offsets))
-        self._feed = Feed(self._fetch, news)
-        stack.callback(self._feed.close)
+        self._fetcher = BackgroundFetcher(self._fetch, news)
+        stack.callback(self._fetcher.close)
 
     @property
     def connected(self) -> bool:
@@ -62,14 +62,14 @@ class Intake:
     def quota(self) -> Quota:
         """For each partition that has records."""
         busy = sum(bool(len(each) or each.has_more) for each in self.backlogs.values())
-        return Quota(self._pace.most, MOST_BYTES).times(1 / max(1, busy))
+        return Quota(self._step_size.records, MAX_STEP_BYTES).times(1 / max(1, busy))
 
     def collect(self) -> None:
-        for partition, messages, position in self._feed.collect():
+        for partition, messages, position in self._fetcher.collect():
             self.backlogs[partition].raw.extend(messages)
             self.backlogs[partition].fetched_to = position
             self._awaited_since.pop(partition, None)
-        now, ends = time.monotonic(), self._survey.latest.ends
+        now, ends = time.monotonic(), self._watcher.latest.ends
         for partition, backlog in self.backlogs.items():
             backlog.behind = backlog.fetched_to < ends.get(partition, 0)
             if backlog.behind and not backlog.raw:
@@ -104,7 +104,7 @@ class Intake:
             backlog = min(wanting, key=lambda each: each.raw[0].timestamp)
             messages = backlog.next_slice(quota.records)
             try:
-                decoded = decode(self._job.decoder, self._job.plan.input_topic, messages)
+                decoded = decode(self._job.decoder, self._job.options.input_topic, messages)
             except RegistryUnavailable as problem:
                 if self.connected:
                     log.warning("Waiting for the schema registry: %s", problem)

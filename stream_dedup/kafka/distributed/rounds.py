@@ -11,17 +11,17 @@ import msgspec
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.verdicts import Verdicts, decide
 from stream_dedup.kafka.commit import Committer
+from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.distributed.backlog import Range
 from stream_dedup.kafka.distributed.board import Phase, Posted
-from stream_dedup.kafka.distributed.charter import Charter, plain_place
+from stream_dedup.kafka.distributed.charter import Charter, unsharded_log
 from stream_dedup.kafka.distributed.exchange import Exchange
 from stream_dedup.kafka.distributed.intake import Intake
 from stream_dedup.kafka.distributed.metrics import RoundMetrics
 from stream_dedup.kafka.distributed.takeover import NOT_YET, HeldShard
 from stream_dedup.kafka.outputs import Output
-from stream_dedup.kafka.pace import Pace
-from stream_dedup.kafka.session import Session
 from stream_dedup.kafka.state.log import ShardPosition
+from stream_dedup.kafka.step_size import StepSize
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ class Rounds:
 
     def __init__(
         self,
-        session: Session,
+        context: WorkerContext,
         charter: Charter,
         shards: list[HeldShard],
         partitions: int,
@@ -73,18 +73,18 @@ class Rounds:
         news: threading.Event,
         stack: ExitStack,
     ) -> None:
-        self._session, self._charter, self._metrics = session, charter, metrics
+        self._context, self._charter, self._metrics = context, charter, metrics
         self._shards, self._partitions = shards, partitions
-        self._pace, self._full, self._busy_seconds = Pace(), False, 0.0
+        self._step_size, self._full, self._busy_seconds = StepSize(), False, 0.0
         start = min(held.position.exchange_offset for held in shards)
-        self._exchange = Exchange(session, charter, start, news, stack)
+        self._exchange = Exchange(context, charter, start, news, stack)
         self._board = self._exchange.board
         offsets = {held.number: held.offset for held in shards}
-        self._intake = Intake(session, offsets, self._pace, news, stack)
+        self._intake = Intake(context, offsets, self._step_size, news, stack)
         self._offered: _Offered | None = None
         self._due_at = 0.0
         self._moved_at = self._warned_at = time.monotonic()
-        self._plain_log_trimmed = False
+        self._unsharded_log_trimmed = False
         # What was posted for another set of shards may never have left the process.
         for held in shards:
             held.attempt = None
@@ -106,7 +106,7 @@ class Rounds:
         if not (front := self._hindmost()):
             return False
         began = time.monotonic()
-        moved = self._match(front) or self._settle(front, committer)
+        moved = self._match(front) or self._commit_round(front, committer)
         if not moved:
             with self._metrics.stage("decode"):
                 decoded = self._intake.decode(front[0].position.horizon)
@@ -161,7 +161,7 @@ class Rounds:
                 cut = intake.backlogs[held.number].cut(horizon, quota, fresh=held.fresh)
                 offer = Offer(
                     memoryview(held.shard.propose(cut.documents)),
-                    self._session.input.id,
+                    self._context.topic_id(held.number),
                     cut.range,
                     cut.reach,
                     self._partitions,
@@ -190,12 +190,12 @@ class Rounds:
         now = time.monotonic()
         with self._metrics.stage("merge"):
             offers = [_decode_offer(each.body) for each in posted]
-            round_ = Round(self._session.job.settings, [offer.proposal for offer in offers])
+            round_ = Round(self._context.job.settings, [offer.proposal for offer in offers])
         self._offered = _Offered(number, [each.attempt for each in posted], offers, round_, now)
         self._due_at = now + _ROUND_SECONDS
         return self._offered
 
-    def _settle(self, front: list[HeldShard], committer: Committer) -> bool:
+    def _commit_round(self, front: list[HeldShard], committer: Committer) -> bool:
         number = front[0].position.round
         if not (offered := self._offers(number)):
             return False
@@ -210,33 +210,33 @@ class Rounds:
             outputs = [self._conclude(held, offered, verdicts, position) for held in front]
             updates = [h.stored.update({h.number: h.offset or 0}, position) for h in front]
         committer.start(outputs, updates)
-        self._pace.adapt(self._full, max(self._busy_seconds, committer.seconds))
+        self._step_size.adapt(self._full, max(self._busy_seconds, committer.seconds))
         self._offered, self._full, self._busy_seconds = None, False, 0.0
         self._metrics.rounds.inc()
-        self._session.job.metrics.lag.set(self._lag())
+        self._context.job.metrics.lag.set(self._lag())
         if front[0].number == 0:
             self._keep_house(offered, verdicts)
         return True
 
     def _has_fetched(self, held: HeldShard, offered: _Offered) -> bool:
-        offer, sighting = offered.offers[held.number], self._session.survey.latest
-        if offer.input_topic_id != self._session.input.id:
+        offer, status = offered.offers[held.number], self._context.watcher.latest
+        if offer.input_topic_id != self._context.topic_id(held.number):
             return True
-        cut_back = sighting.time > offered.time and sighting.ends[held.number] < offer.range.end
+        cut_back = status.time > offered.time and status.ends[held.number] < offer.range.end
         return self._intake.backlogs[held.number].catch_up(offer.range) or cut_back
 
     def _conclude(
         self, held: HeldShard, offered: _Offered, verdicts: Verdicts, position: ShardPosition
     ) -> Output:
         offer, backlog = offered.offers[held.number], self._intake.backlogs[held.number]
-        if offer.input_topic_id == self._session.input.id:
+        if offer.input_topic_id == self._context.topic_id(held.number):
             messages, decoded = backlog.take(offer.range)
             held.offset = offer.range.end
         else:
             messages, decoded = backlog.fill_in(offer.range, {})
             held.offset = backlog.offset_after(0)
         result = held.shard.settle(offered.round, verdicts)
-        if self._session.job.plan.unique_topic:
+        if self._context.job.options.unique_topic:
             for at, index in enumerate(decoded.indices):
                 if (gone := messages[index].damage) and at not in result.dropped:
                     result.rejected.setdefault(at, gone)
@@ -244,7 +244,7 @@ class Rounds:
         # New shards cannot begin their first round: they learn of it from the others' offers.
         held.fresh |= position.shards > held.position.shards
         held.position, held.attempt, held.answer = position, None, None
-        return self._session.outputs.route(messages, decoded, result)
+        return self._context.outputs.route(messages, decoded, result)
 
     def _keep_house(self, offered: _Offered, verdicts: Verdicts) -> None:
         """What one worker does for all."""
@@ -258,9 +258,9 @@ class Rounds:
         needed = min(offer.needs_from for offer in offered.offers)
         self._exchange.trim(needed)
         # A shard needs the exchange from its very start until it has a log of its own.
-        if needed > self._charter.exchange_start and not self._plain_log_trimmed:
-            self._plain_log_trimmed = True
-            self._session.trim(plain_place(self._session), None)
+        if needed > self._charter.exchange_start and not self._unsharded_log_trimmed:
+            self._unsharded_log_trimmed = True
+            self._context.trim(unsharded_log(self._context), None)
 
     def _post_answer(self, held: HeldShard) -> None:
         known = self._board.has(held.position.round, "answer", held.number)
@@ -272,7 +272,7 @@ class Rounds:
         return self._exchange.post(held.position, phase, held.number, body)
 
     def _lag(self) -> int:
-        ends = self._session.survey.latest.ends
+        ends = self._context.watcher.latest.ends
         return sum(max(0, ends.get(held.number, 0) - (held.offset or 0)) for held in self._shards)
 
     def _watch_the_wait(self, number: int) -> None:
@@ -282,7 +282,7 @@ class Rounds:
             self._moved_at = now
         waited = now - self._moved_at
         self._metrics.waiting_seconds.set(waited)
-        self._session.job.metrics.lag.set(self._lag())
+        self._context.job.metrics.lag.set(self._lag())
         if min(waited, now - self._warned_at) > _WARN_SECONDS:
             self._warned_at = now
             names = ", ".join(map(str, missing))

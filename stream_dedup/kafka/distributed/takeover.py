@@ -10,12 +10,11 @@ import msgspec
 from stream_dedup.engine.journal import restore
 from stream_dedup.engine.shards.shard import Shard
 from stream_dedup.errors import StateError
-from stream_dedup.kafka.client.membership import Offsets
 from stream_dedup.kafka.client.writer import Writer
-from stream_dedup.kafka.distributed.charter import Charter, plain_place, shard_place
+from stream_dedup.kafka.context import WorkerContext
+from stream_dedup.kafka.distributed.charter import Charter, shard_log, unsharded_log
 from stream_dedup.kafka.distributed.exchange import extent, hole
-from stream_dedup.kafka.session import Session
-from stream_dedup.kafka.state.log import ShardPosition, start_afresh
+from stream_dedup.kafka.state.log import GroupOffsets, ShardPosition, start_afresh
 from stream_dedup.kafka.state.recovery import Recovered
 from stream_dedup.kafka.state.stored_index import StoredIndex
 
@@ -51,31 +50,31 @@ class HeldShard:
 
 
 def take_over(
-    session: Session, charter: Charter, number: int, waiting: Callable[[], None]
+    context: WorkerContext, charter: Charter, number: int, waiting: Callable[[], None]
 ) -> HeldShard:
     """Call this only after fencing the shard's last owner."""
-    settings, place = session.job.settings, shard_place(session, number)
-    session.topics.grow(place.topic, place.partition + 1)
+    settings, place = context.job.settings, shard_log(context, number)
+    context.topics.grow(place.topic, place.partition + 1)
     # Asked first, since trimming follows the commits.
-    low, _ = extent(session, charter)
-    committed = session.group_offsets([number])
-    own = session.recover(place, [number], committed, partial(restore, settings), waiting)
+    low, _ = extent(context, charter)
+    committed = context.group_offsets([number])
+    own = context.recover(place, [number], committed, partial(restore, settings), waiting)
     if position := own.manifest.shard:
-        stored = StoredIndex(session, place, own, committed)
+        stored = StoredIndex(context, place, own, committed)
     elif number < charter.shards:
         position = ShardPosition(0, charter.shards, charter.exchange_start)
-        stored = _carry_over(session, number, committed, waiting)
+        stored = _carry_over(context, number, committed, waiting)
     else:
         position = ShardPosition(NOT_YET, number + 1, low)
-        stored = StoredIndex(session, place, own, committed)
+        stored = StoredIndex(context, place, own, committed)
 
-    if not low <= position.exchange_offset <= extent(session, charter)[1]:
-        session.check_nobody_else_committed([number], committed)
-        raise hole(session, f"shard {number} needs it from offset {position.exchange_offset}")
-    if position.shards > (partitions := session.survey.latest.topic.partitions) > number:
+    if not low <= position.exchange_offset <= extent(context, charter)[1]:
+        context.check_nobody_else_committed([number], committed)
+        raise hole(context, f"shard {number} needs it from offset {position.exchange_offset}")
+    if position.shards > (partitions := context.watcher.latest.partitions) > number:
         raise StateError(
-            f"topic {charter.input_topic} was made again with {partitions} partitions, but the "
-            f"index has {position.shards} shards: add partitions. {start_afresh(place)}"
+            f"topic {context.locate(number).topic} was made again with {partitions} partitions, "
+            f"but the index has {position.shards} shards: add partitions. {start_afresh(place)}"
         )
     shard = Shard(stored.engine, number, position.shards)
     offset = stored.saved.offsets.get(number)
@@ -83,21 +82,21 @@ def take_over(
 
 
 def _carry_over(
-    session: Session, number: int, committed: Offsets, waiting: Callable[[], None]
+    context: WorkerContext, number: int, committed: GroupOffsets, waiting: Callable[[], None]
 ) -> StoredIndex:
-    """Copy the partition's share of a plain `run`'s state, if there is any, to the shard's log.
+    """Copy the partition's share of the unsharded state, if there is any, to the shard's log.
 
     That may be too much for a transaction, and needs none: it counts once a commit lists it.
     """
-    job = session.job
+    job = context.job
     share = partial(restore, job.settings, partition=number)
-    plain = session.recover(plain_place(session), [number], committed, share, waiting)
-    detector, marker, manifest = plain
+    unsharded = context.recover(unsharded_log(context), [number], committed, share, waiting)
+    detector, marker, manifest = unsharded
     blank = msgspec.structs.replace(manifest, start=0, spans=(), stored_bytes=0)
-    place = shard_place(session, number)
-    stored = StoredIndex(session, place, Recovered(detector, None, blank), committed)
+    place = shard_log(context, number)
+    stored = StoredIndex(context, place, Recovered(detector, None, blank), committed)
     if marker:
-        with closing(Writer.unfenced(job.connection, session.batch_bytes)) as writer:
+        with closing(Writer.unfenced(job.connection, context.batch_bytes)) as writer:
             for records in stored.write_out():
                 writer.store(records, waiting)
     return stored

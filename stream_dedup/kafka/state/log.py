@@ -18,13 +18,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
 import msgspec
-from kafka import TopicPartition, errors
 
 from stream_dedup.errors import StateError
-from stream_dedup.kafka.client.connection import Connection, close_quietly
-from stream_dedup.kafka.client.failures import Interrupted, failure
-from stream_dedup.kafka.client.fetching import fetch
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.failures import Interrupted
 from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.offsets import CommittedOffset, TopicPartition
+from stream_dedup.kafka.client.partition_reader import Fetched, PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import TopicInfo, Topics
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,9 @@ _MARKER_PREFIX = "stream-dedup "
 # About what a commit's batch header and transaction marker take on the broker.
 _COMMIT_OVERHEAD_BYTES = 200
 _STALL_SECONDS = 30
+
+# What the group has committed, by the number of the input partition.
+GroupOffsets = dict[int, CommittedOffset]
 
 
 class Span(msgspec.Struct, array_like=True, frozen=True):
@@ -137,11 +140,10 @@ class StateReader:
         self._waiting = waiting
         self.low = topics.starts(place.topic, [place.partition])[place.partition]
         self._high = topics.ends(place.topic, [place.partition], stable=False)[place.partition]
-        self._consumer = connection.consumer(max_partition_fetch_bytes=8 << 20)
-        self._consumer.assign([place])
+        self._reader = PartitionReader(connection, {place: self.low}, 8 << 20)
 
     def close(self) -> None:
-        close_quietly(self._consumer.close)
+        self._reader.close()
 
     def manifest_at(self, marker: Marker) -> Manifest:
         if marker.offset < self.low:
@@ -198,7 +200,7 @@ class StateReader:
                     pieces.clear()
 
     def _read(self, start: int, end: int) -> Iterator[Message]:
-        self._consumer.seek(self._place, start)
+        self._reader.seek(self._place, start)
         position, moved_at = start, time.monotonic()
         # Offsets have gaps, so only the position can tell that the end is reached.
         while position < end:
@@ -213,13 +215,11 @@ class StateReader:
                     "its broker is away, or a transaction is open on it"
                 )
 
-    def _fetch(self) -> tuple[list[Message], int]:
+    def _fetch(self) -> Fetched:
         try:
-            return fetch(self._consumer, 100)[self._place.partition]
-        except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
+            return self._reader.fetch(100)[self._place]
+        except PositionLost as error:
             raise self._hole("records were deleted while they were being read") from error
-        except Exception as error:
-            raise failure(error, f"read state topic {self._place.topic}") from error
 
     def _parse_key(self, message: Message) -> list[str]:
         parts = (message.key or b"").decode(errors="replace").split(":")

@@ -6,13 +6,12 @@ from contextlib import closing
 from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
-from kafka import TopicPartition
 
 from stream_dedup.errors import StateError
 from stream_dedup.kafka.client.connection import Connection
-from stream_dedup.kafka.client.membership import Offsets
+from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.topics import Topics
-from stream_dedup.kafka.state.log import Manifest, Marker, StateReader, start_afresh
+from stream_dedup.kafka.state.log import GroupOffsets, Manifest, Marker, StateReader, start_afresh
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -30,16 +29,16 @@ def recover(
     topics: Topics,
     place: TopicPartition,
     blank: Manifest,
-    committed: Offsets,
+    committed: GroupOffsets,
     restore: Callable[[Iterable[bytes]], T],
     waiting: Callable[[], None],
 ) -> Recovered[T]:
     """`blank` names the group and the input. Call this only after fencing the last writer."""
-    offsets = {at.partition: entry.offset or 0 for at, entry in committed.items()}
+    offsets = {number: entry.offset for number, entry in committed.items()}
     markers = [mark for entry in committed.values() if (mark := Marker.parse(entry.metadata))]
     empty = msgspec.structs.replace(blank, offsets=offsets)
     if markers and max(markers).partition < place.partition:
-        # The offsets are still those of a plain `run`, so nothing in a shard's log counts yet.
+        # The offsets are still those of an unsharded `run`, so nothing in a shard's log counts yet.
         return Recovered(restore([]), None, empty)
     with closing(StateReader(connection, topics, place, waiting)) as reader:
         if marker := max(markers, default=None):

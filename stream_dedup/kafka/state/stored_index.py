@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kafka import TopicPartition
-
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal
-from stream_dedup.kafka.client.membership import Offsets
 from stream_dedup.kafka.client.messages import Outgoing
-from stream_dedup.kafka.session import Session
+from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.state.checkpoints import RollingCheckpoint
-from stream_dedup.kafka.state.log import ShardPosition, StateAppender
+from stream_dedup.kafka.state.log import GroupOffsets, ShardPosition, StateAppender
 from stream_dedup.kafka.state.recovery import Recovered
 
 
@@ -29,15 +27,15 @@ class StoredIndex:
 
     def __init__(
         self,
-        session: Session,
+        context: WorkerContext,
         place: TopicPartition,
         recovered: Recovered[Engine],
-        committed: Offsets,
+        committed: GroupOffsets,
     ) -> None:
-        self._session, self._metrics = session, session.job.metrics
+        self._context, self._metrics = context, context.job.metrics
         self.engine, marker, self.saved = recovered
         self.committed = committed
-        self.appender = StateAppender(place, session.state_limits.room * 3 // 4, marker, self.saved)
+        self.appender = StateAppender(place, context.state_limits.room * 3 // 4, marker, self.saved)
         self._journal = Journal(self.engine)
         self._checkpoint = RollingCheckpoint(self._journal, self.appender)
         self._changes: list[bytes] = []
@@ -46,7 +44,7 @@ class StoredIndex:
         self._shown = (0, 0, 0)
         self._measure()
         if self.saved.start:
-            session.trim(place, self.saved.start)
+            context.trim(place, self.saved.start)
 
     @property
     def checkpointing(self) -> bool:
@@ -68,13 +66,13 @@ class StoredIndex:
         """The records of all state, to begin an empty log with."""
         return (self.appender.append([chunk]) for chunk in self._journal.checkpoint())
 
-    def confirm(self, committed: Offsets) -> None:
+    def confirm(self, committed: GroupOffsets) -> None:
         """The last update has been committed."""
         before, self.saved, self.committed = self.saved, self.appender.manifest, committed
         self._show(*self._shown[:2], self.saved.stored_bytes)
         if self.saved.start > before.start:
             self._metrics.checkpoints.inc()
-            self._session.trim(self.appender.place, self.saved.start)
+            self._context.trim(self.appender.place, self.saved.start)
 
     def release(self) -> None:
         self._show(0, 0, 0)

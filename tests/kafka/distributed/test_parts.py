@@ -12,7 +12,7 @@ from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.distributed.assignor import Claim, ruling_settings, share_out
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, cut_up
-from stream_dedup.kafka.outputs import decode
+from stream_dedup.kafka.input.decoding import decode
 from tests.kafka.pipeline import encode
 
 ROOMY = Quota(1_000, 1 << 20)

@@ -9,13 +9,13 @@ from contextlib import ExitStack, closing
 
 from stream_dedup.engine.engine import Engine
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
-from stream_dedup.kafka.client.receiving import reuse_fetch_buffers
+from stream_dedup.kafka.client.large_fetches import reuse_fetch_buffers
 from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.client.writer import TooLarge
+from stream_dedup.kafka.context import Job, WorkerContext
+from stream_dedup.kafka.input.watcher import describe_input
 from stream_dedup.kafka.outputs import Outputs
-from stream_dedup.kafka.session import Job, Session
 from stream_dedup.kafka.state.log import prepare_state_topic
-from stream_dedup.kafka.survey import describe_input
 from stream_dedup.precompile import warm_detector
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS = 5.0
 
 
-def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:
+def supervise(job: Job, stop: threading.Event, work: Callable[[WorkerContext], None]) -> None:
     """Returns once stopped or idle. A broker that is away at the start is an error, later not."""
     reuse_fetch_buffers()
     _check_setup(job)
@@ -33,7 +33,7 @@ def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> Non
     while not stop.is_set():
         began = time.monotonic()
         try:
-            _session(job, stop, work)
+            _work_until_interrupted(job, stop, work)
             return
         except Stopped:
             return
@@ -41,7 +41,7 @@ def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> Non
             if time.monotonic() - began > 60:
                 pause, refused_size = 0.1, False
             if isinstance(problem, TooLarge):
-                # A limit was lowered, and the next session will read it; or it cannot be read.
+                # A limit was lowered, and the next attempt will read it; or it cannot be read.
                 if refused_size:
                     raise
                 refused_size = True
@@ -56,9 +56,9 @@ def run(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> Non
 
 def _check_setup(job: Job) -> None:
     with closing(Topics(job.connection)) as topics:
-        partitions = describe_input(topics, job.plan.input_topic).partitions
-        prepare_state_topic(topics, job.plan.state_topic)
-        Outputs(topics, job.plan, partitions, None)
+        partitions = describe_input(topics, job.options.input_topic).partitions
+        prepare_state_topic(topics, job.options.state_topic)
+        Outputs(topics, job.options, partitions, None)
 
 
 def _load_kernels(job: Job) -> None:
@@ -68,10 +68,12 @@ def _load_kernels(job: Job) -> None:
     warm_detector()
 
 
-def _session(job: Job, stop: threading.Event, work: Callable[[Session], None]) -> None:
+def _work_until_interrupted(
+    job: Job, stop: threading.Event, work: Callable[[WorkerContext], None]
+) -> None:
     for gauge in (job.metrics.lag, *job.metrics.index_gauges):
         gauge.set(0)
     with ExitStack() as stack:
-        session = Session(job, stop, stack)
-        work(session)
-        session.finish()
+        context = WorkerContext(job, stop, stack)
+        work(context)
+        context.finish()

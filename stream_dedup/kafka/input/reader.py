@@ -4,17 +4,14 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any
 
-from kafka import TopicPartition, errors
-
-from stream_dedup.kafka.client.connection import Connection, close_quietly
-from stream_dedup.kafka.client.failures import failure
-from stream_dedup.kafka.client.fetching import fetch
+from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.client.partition_reader import PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
-from stream_dedup.kafka.pace import MOST_BYTES
-from stream_dedup.kafka.time_order import take_in_time_order
+from stream_dedup.kafka.input.time_order import take_in_time_order
+from stream_dedup.kafka.step_size import MAX_STEP_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +33,7 @@ class InputReader:
         self._topics = topics
         self._topic = topic
         self._on_lost = on_lost
-        self._consumer: Any = None
+        self._reader: PartitionReader | None = None
         self._queues: dict[int, deque[Message]] = {}
         # Where each partition's next fetch starts.
         self._fetched: dict[int, int] = {}
@@ -44,8 +41,8 @@ class InputReader:
         self._ends: Mapping[int, int] = {}
 
     def close(self) -> None:
-        if self._consumer:
-            close_quietly(self._consumer.close)
+        if self._reader:
+            self._reader.close()
 
     @property
     def offsets(self) -> dict[int, int]:
@@ -80,9 +77,9 @@ class InputReader:
         while True:
             behind = self._behind()
             taken = take_in_time_order(self._queues, behind, most - len(messages))
-            size += self._keep_within(MOST_BYTES - size, taken)
+            size += self._keep_within(MAX_STEP_BYTES - size, taken)
             messages += taken
-            if len(messages) >= min(most, _PLENTY) or size >= MOST_BYTES:
+            if len(messages) >= min(most, _PLENTY) or size >= MAX_STEP_BYTES:
                 return messages
             # What was fetched ahead is as old as the last commit: look once for newer records.
             patient = not messages and (wait or behind)
@@ -122,35 +119,32 @@ class InputReader:
 
     def fetch(self, timeout_ms: int) -> bool:
         """Fill the empty queues. Returns whether any position moved."""
-        places = {partition: TopicPartition(self._topic, partition) for partition in self._queues}
-        moved = False
+        assert self._reader, "`follow` comes first"
+        queued = {TopicPartition(self._topic, p) for p, queue in self._queues.items() if queue}
+        self._reader.pause_only(queued)
         try:
-            self._consumer.pause(*(at for p, at in places.items() if self._queues[p]))
-            self._consumer.resume(*(at for p, at in places.items() if not self._queues[p]))
-            for partition, (messages, position) in fetch(self._consumer, timeout_ms).items():
-                if position > self._fetched[partition]:
-                    self._queues[partition].extend(messages)
-                    self._fetched[partition] = position
-                    self._awaited_since.pop(partition, None)
-                    moved = True
-        except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
-            for place, divergence in getattr(error, "divergent_offsets", {}).items():
-                self._rewind(place.partition, divergence.offset if divergence else None)
-            # A consumer that has raised may spin for ever in its next poll.
+            fetched = self._reader.fetch(timeout_ms)
+        except PositionLost as lost:
+            for place, end in lost.truncated_to.items():
+                self._rewind(place.partition, end)
             self._open()
-        except Exception as error:
-            raise failure(error, f"read topic {self._topic}") from error
+            return False
+        moved = False
+        for (_, partition), (messages, position) in fetched.items():
+            if position > self._fetched[partition]:
+                self._queues[partition].extend(messages)
+                self._fetched[partition] = position
+                self._awaited_since.pop(partition, None)
+                moved = True
         return moved
 
     def _open(self) -> None:
         self.close()
-        self._consumer = None
+        self._reader = None
         self._pass_over_what_is_gone()
         share = max(1 << 20, _FETCH_BYTES // len(self._queues))
-        self._consumer = self._connection.consumer(max_partition_fetch_bytes=share)
-        self._consumer.assign([TopicPartition(self._topic, p) for p in self._queues])
-        for partition, offset in self._fetched.items():
-            self._consumer.seek(TopicPartition(self._topic, partition), offset)
+        positions = {TopicPartition(self._topic, p): at for p, at in self._fetched.items()}
+        self._reader = PartitionReader(self._connection, positions, share)
 
     def _pass_over_what_is_gone(self) -> None:
         starts = self._topics.starts(self._topic, self._queues)
@@ -167,8 +161,8 @@ class InputReader:
             elif offset > ends[partition]:
                 self._rewind(partition, ends[partition])
 
-    def _rewind(self, partition: int, offset: int | None) -> None:
-        if offset is not None and offset < self._fetched[partition]:
+    def _rewind(self, partition: int, offset: int) -> None:
+        if offset < self._fetched[partition]:
             log.error(
                 "INPUT LOST: %s partition %d had been read up to offset %d, but its broker has "
                 "cut it back to %d. Reading on from there",

@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
-from stream_dedup.kafka.client.failures import Call
+from stream_dedup.kafka.client.background import BackgroundCall
 
 T = TypeVar("T")
 
 
-class Feed(Generic[T]):
+class BackgroundFetcher(Generic[T]):
     """Calls `fetch` over and over, and sets `news` when it gave something or failed."""
 
     def __init__(self, fetch: Callable[[], Iterable[T]], news: threading.Event) -> None:
@@ -23,7 +23,7 @@ class Feed(Generic[T]):
                 if self._items:
                     news.set()
 
-        self._call = Call(run, news)
+        self._call = BackgroundCall(run, news)
 
     def close(self) -> None:
         self._closed = True

@@ -6,7 +6,7 @@ GUARANTEES = ("exactly-once", "at-least-once")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class RunOptions:
     group: str
     input_topic: str
     alerts_topic: str

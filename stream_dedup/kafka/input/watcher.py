@@ -4,7 +4,8 @@ import logging
 import time
 from typing import NamedTuple
 
-from stream_dedup.kafka.client.failures import Call, Interrupted, Refused
+from stream_dedup.kafka.client.background import BackgroundCall
+from stream_dedup.kafka.client.failures import Interrupted, Refused
 from stream_dedup.kafka.client.topics import TopicInfo, Topics
 
 log = logging.getLogger(__name__)
@@ -14,11 +15,15 @@ _SILENT_SECONDS = 5
 _GIVE_UP_SECONDS = 60
 
 
-class Sighting(NamedTuple):
+class InputStatus(NamedTuple):
     topic: TopicInfo
     ends: dict[int, int]
     # On the monotonic clock, from before the question was asked.
     time: float
+
+    @property
+    def partitions(self) -> int:
+        return len(self.ends)
 
 
 def describe_input(topics: Topics, topic: str) -> TopicInfo:
@@ -30,14 +35,14 @@ def describe_input(topics: Topics, topic: str) -> TopicInfo:
     raise Refused(f"input topic {topic} does not exist: create it, or check --input-topic")
 
 
-class Survey:
+class InputWatcher:
     """`latest` is what was last seen of the input topic."""
 
     def __init__(self, topics: Topics, topic: str) -> None:
         self._topics = topics
         self._topic = topic
         self.latest = self._look()
-        self._call: Call[Sighting] | None = None
+        self._call: BackgroundCall[InputStatus] | None = None
         self._asked_at = self.latest.time
         self._failing_since: float | None = None
 
@@ -67,10 +72,10 @@ class Survey:
         if self._call and now - self._asked_at > _GIVE_UP_SECONDS:
             raise Interrupted(f"Kafka has not answered for {_GIVE_UP_SECONDS} s")
         if not self._call and now - self._asked_at > _EVERY_SECONDS:
-            self._asked_at, self._call = now, Call(self._look)
+            self._asked_at, self._call = now, BackgroundCall(self._look)
 
-    def _look(self) -> Sighting:
+    def _look(self) -> InputStatus:
         asked_at = time.monotonic()
         topic = describe_input(self._topics, self._topic)
         ends = self._topics.ends(self._topic, range(topic.partitions), stable=True)
-        return Sighting(topic, ends, asked_at)
+        return InputStatus(topic, ends, asked_at)

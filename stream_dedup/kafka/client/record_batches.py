@@ -36,19 +36,6 @@ def read_batches_whole(consumer: Any) -> None:
     consumer._fetcher.PartitionRecords = _PartitionMessages
 
 
-def fetch(consumer: Any, timeout_ms: int) -> dict[int, tuple[list[Message], int]]:
-    """For each partition of a consumer with one topic: its new messages, and where they end."""
-    fetched = consumer.poll(timeout_ms=timeout_ms)
-    if fetched:
-        # A poll that had to wait does not ask ahead, so the next would have to wait too.
-        consumer._fetcher.send_fetches()
-    # position() would wait out an outage.
-    return {
-        place.partition: (fetched.get(place, []), state.position.offset)
-        for place, state in consumer._subscription.assignment.items()
-    }
-
-
 class _PartitionMessages(Fetcher.PartitionRecords):
     def _unpack_records(self, tp: Any, records: Any, *_: Any) -> Iterator[Message]:
         unpacked = 0

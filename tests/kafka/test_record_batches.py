@@ -9,8 +9,8 @@ from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchB
 from kafka.record.memory_records import MemoryRecords
 
 from stream_dedup.formats.values.decoder import Decoder
-from stream_dedup.kafka.client import fetching
-from stream_dedup.kafka.outputs import decode
+from stream_dedup.kafka.client import record_batches
+from stream_dedup.kafka.input.decoding import decode
 
 SIZES = st.sampled_from([0, 1, 63, 64, 65, 8_191, 8_192, 70_000])
 BYTES = st.none() | st.binary() | SIZES.map(lambda size: b"\xfe" * size)
@@ -33,7 +33,7 @@ def build(records, codec=0, base_offset=0):
 
 
 def fetch(data, offset=0):
-    part = fetching._PartitionMessages(
+    part = record_batches._PartitionMessages(
         offset,
         TopicPartition("t", 3),
         MemoryRecords(data),
@@ -78,7 +78,7 @@ def test_a_control_batch_that_compaction_emptied_is_passed_over():
 
 
 def test_a_batch_that_unpacks_past_the_limit_is_rejected_whole(monkeypatch):
-    monkeypatch.setattr(fetching, "MAX_BATCH_BYTES", 1 << 20)
+    monkeypatch.setattr(record_batches, "MAX_BATCH_BYTES", 1 << 20)
     for codec in (1, 3, 4):
         bomb = build(plain(b"a", bytes(5 << 20)), codec)
         messages, position = fetch(bomb + build(plain(b'{"text": "fine"}'), base_offset=2))

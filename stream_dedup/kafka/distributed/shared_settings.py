@@ -1,0 +1,25 @@
+"""The settings that all workers of a distributed group must have in common."""
+
+import dataclasses
+
+from stream_dedup.engine.driver import watched_sites
+from stream_dedup.kafka.context import Job
+from stream_dedup.kafka.distributed.board import FORMAT
+
+
+def shared_settings(job: Job) -> dict[str, str]:
+    """All that workers must agree on, by option name."""
+    settings, decoder = job.settings, job.decoder
+    found = {
+        **dataclasses.asdict(settings),
+        "num_hashes": settings.signature_length,
+        "bands": settings.banding[0],
+        "rows": settings.banding[1],
+        "watch": ",".join(sorted(watched_sites(settings))) or None,
+        **dataclasses.asdict(job.options),
+        "exit_when_idle": None,
+        **{f"{name}_field": value for name, value in decoder.fields._asdict().items()},
+        "extractor": decoder.extractor,
+        "exchange format": FORMAT,
+    }
+    return {k.replace("_", "-"): str(value) for k, value in found.items() if value is not None}

@@ -1,19 +1,59 @@
 """The options that say how to read records, from files or from Kafka."""
 
+import logging
+import os
 from typing import Any
 
 import click
 
 from stream_dedup.cli.options import option, option_group
 
-FILE_FORMATS = ("auto", "jsonl", "json", "csv", "tsv", "parquet", "lines", "text", "html", "warc")
+FILE_FORMATS = (
+    *("auto", "jsonl", "json", "csv", "tsv", "parquet", "arrow"),
+    *("lines", "text", "html", "warc"),
+)
 INPUT_PATH = click.Path(exists=True, allow_dash=True)
+
+logger = logging.getLogger("stream_dedup")
+
+
+class _FieldName(click.types.StringParamType):
+    """In the environment commas separate names, because a column's name may hold spaces."""
+
+    def split_envvar_value(self, rv: str) -> list[str]:
+        return [name.strip() for name in rv.split(",")] if "," in rv else [rv]
+
+
+class _MayBeEmpty(click.Option):
+    """An option for which an empty environment variable is a value. Click takes it for unset."""
+
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        return os.environ.get(str(self.envvar))
+
 
 _EVENTS = (
     option("--id-field", "Field that holds the id; a.b reaches into an object.", default="id"),
-    option("--text-field", "Field that holds the text.", default="text"),
+    option(
+        "--text-field",
+        "Field that holds the text; a.*.b takes every item of a list. Repeat it to join several.",
+        type=_FieldName(),
+        multiple=True,
+        default=("text",),
+    ),
+    option("--html-field", "Field that holds a whole page.  [default: html]"),
     option("--url-field", "Field that holds the URL.", default="url"),
     option("--time-field", "Field that holds the event time.", default="timestamp"),
+    option(
+        "--op-field",
+        "Field that says put, append or delete; '' makes op, more and seq ordinary fields.",
+        cls=_MayBeEmpty,
+        default="op",
+    ),
+    option(
+        "--envelope",
+        "Read the row inside each Debezium change event or Kafka Connect record.",
+        type=click.Choice(("debezium", "connect")),
+    ),
     option(
         "--date-order",
         "Whether 01/02/2026 starts with the day or the month.",
@@ -31,10 +71,14 @@ _VALUES = (
     option(
         "--value-format",
         "What a message's value holds.",
-        type=click.Choice(("json", "text", "html", "avro")),
+        type=click.Choice(("json", "text", "html", "avro", "protobuf")),
         default="json",
     ),
-    option("--schema-registry", "Confluent schema registry for Avro values.", metavar="URL"),
+    option(
+        "--schema-registry",
+        "Confluent schema registry, for Avro, Protobuf and JSON Schema values.",
+        metavar="URL",
+    ),
 )
 
 _FILES = (
@@ -54,8 +98,18 @@ def _build_decoder(values: dict[str, Any]) -> None:
     from stream_dedup.formats.events import Fields
     from stream_dedup.formats.values.decoder import Decoder
 
+    paths = {role: values.pop(f"{role}_field") for role in Fields._fields}
+    texts = tuple(dict.fromkeys(paths["text"]))
+    paths["text"] = texts[0] if len(texts) == 1 else texts
+    fields, context = Fields(**paths), click.get_current_context()
+    if values["date_order"] and not fields.time:
+        logger.warning("Not using --date-order: --time-field '' switches times off.")
+    if context.command.name == "send" and values["extractor"] != "resiliparse" and not fields.html:
+        logger.warning("Not using --extractor: send publishes pages whole. Give it to run.")
     values["decoder"] = Decoder(
-        Fields(*(values.pop(f"{role}_field") for role in ("id", "text", "url", "time"))),
+        fields,
+        envelope=values.pop("envelope"),
+        needs_times=bool(context.params.get("window")),
         date_order=values.pop("date_order"),
         extractor=values.pop("extractor"),
         value_format=values.pop("value_format", "json"),

@@ -1,6 +1,9 @@
 """How subcommands declare options, and turn groups of them into finished objects."""
 
+import copy
 import functools
+import logging
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,39 @@ from stream_dedup.cli.config import load_config, long_name
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
 
+logger = logging.getLogger("stream_dedup")
+
+# Values that may hold a login are not shown.
+_SECRET = re.compile(r"://.*@", re.DOTALL)
+
+
+class _Subcommand(click.Command):
+    """A command that says so when an option that takes one value is given several."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = list(args)  # the parser uses its list up
+        rest = super().parse_args(ctx, args)
+        if not ctx.resilient_parsing:
+            self._warn_of_repeats(ctx, given)
+        return rest
+
+    def _warn_of_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        # Click keeps only the last value, so parse again as if every option were repeatable.
+        params = [copy.copy(param) for param in self.params]
+        single = [each for each in params if isinstance(each, click.Option) and not each.multiple]
+        for each in single:
+            each.multiple = True
+        found = click.Command(self.name, params=params).make_parser(ctx).parse_args(args)[0]
+        for each in single:
+            values = found.get(str(each.name))
+            if isinstance(values, list) and len(set(values)) > 1:
+                logger.warning(
+                    "--%s takes one value, and was given %d: using the last%s.",
+                    long_name(each),
+                    len(values),
+                    "" if _SECRET.search(str(values[-1])) else f", {values[-1]!r}",
+                )
+
 
 def subcommand(name: str, **attributes: Any) -> Callable[[Callback], click.Command]:
     """`click.command`, with every option also read from the environment and `--config`."""
@@ -21,7 +57,7 @@ def subcommand(name: str, **attributes: Any) -> Callable[[Callback], click.Comma
             "epilog",
             "Each option can also be set by STREAM_DEDUP_<NAME> or by a key in the --config file.",
         )
-        command: click.Command = click.command(name, click.Command, **attributes)(callback)
+        command: click.Command = click.command(name, _Subcommand, **attributes)(callback)
         command.params.append(
             click.Option(
                 ["--config"],
@@ -41,6 +77,7 @@ def subcommand(name: str, **attributes: Any) -> Callable[[Callback], click.Comma
 
 
 def option(name: str, text: str, **attributes: Any) -> Decorator:
+    """`click.option` with a help text that shows the default."""
     return click.option(name, help=text, show_default=True, **attributes)
 
 

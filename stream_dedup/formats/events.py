@@ -1,23 +1,29 @@
-"""An event's fields, from whatever format, checked and made into a Document."""
+"""What an event is: the names of its fields, its size limit, and its strings and ids."""
 
+import base64
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from itertools import islice
 from typing import Any, NamedTuple
 from uuid import UUID
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.timestamps import parse_timestamp
-from stream_dedup.records import Document
 
 # A 20 MB document fits even when JSON spells each of its bytes in six.
 MAX_RECORD_BYTES = 128 << 20
 TOO_LARGE = f"the record is larger than {MAX_RECORD_BYTES >> 20} MiB: send it in pieces with append"
 MAX_SEQ = 2**63 - 1
-# Fields whose names no option changes.
-FIXED_FIELDS = ("op", "more", "seq", "html", "tokens")
+# How R, pandas, spreadsheets and databases write "no value". None is longer than four characters.
+NO_VALUE = frozenset(
+    ["", "-", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null", "\\N"]
+)
+# From here on a float cannot hold every whole number.
+LEAST_INEXACT = 2**53
 
+_LISTED_NAMES = 30
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _KINDS = {
     type(None): "null",
@@ -33,33 +39,71 @@ _KINDS = {
 Event = Mapping[str, Any]
 
 
+class WrongOption(RecordError):
+    """A record does not fit the options, so the records after it probably do not either."""
+
+
+class Content(NamedTuple):
+    """The paths that may hold a document's content, by kind. '' stands for none."""
+
+    texts: tuple[str, ...] = ()
+    html: str = ""
+    tokens: str = ""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(filter(None, (*self.texts, self.html, self.tokens)))
+
+
 class Fields(NamedTuple):
-    """Where an event keeps each part: a name, a dotted path, or '' for nowhere."""
+    """Where an event keeps each part, as the `--...-field` options say. '' is nowhere."""
 
     id: str = "id"
-    text: str = "text"
+    # Several are joined in order.
+    text: str | tuple[str, ...] = "text"
     url: str = "url"
     time: str = "timestamp"
+    # None is `html`, unless `text` names another field.
+    html: str | None = None
+    # '' also makes `more` and `seq` ordinary fields.
+    op: str = "op"
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """The text fields, in order."""
+        return tuple(filter(None, (self.text,) if isinstance(self.text, str) else self.text))
+
+    @property
+    def content(self) -> Content:
+        """Where the content is looked for."""
+        texts = self.texts
+        if self.html:
+            return Content(tuple(text for text in texts if text != self.html), self.html)
+        if texts == ("text",):
+            return Content(texts, "html" if self.html is None else "", "tokens")
+        if texts == ("html",) and self.html is None:
+            return Content(html="html")
+        return Content(tokens="tokens") if texts == ("tokens",) else Content(texts)
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """All that is read of an event."""
+        operation = (self.op, "more", "seq") if self.op else ()
+        paths = (self.id, *self.content.paths, self.url, self.time, *operation)
+        return tuple(dict.fromkeys(filter(None, paths)))
+
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """The option and the path of each field that the user chose, and so expects to exist."""
+        return [
+            (f"--{role}-field", path)
+            for role, given, standard in zip(self._fields, self, STANDARD, strict=True)
+            for path in (self.texts if role == "text" else (given,))
+            if path and isinstance(path, str) and given not in (standard, (standard,))
+        ]
 
 
 STANDARD = Fields()
-
-
-def lookup(event: Event, path: str) -> Any:
-    """The value at a dotted path, or None. A name that itself holds dots wins."""
-    if not path:
-        return None
-    if "." not in path or path in event:
-        return event.get(path)
-    value: Any = event
-    for step in path.split("."):
-        if isinstance(value, dict):
-            value = value.get(step)
-        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
-            value = value[int(step)]
-        else:
-            return None
-    return value
 
 
 def kind_of(value: object) -> str:
@@ -67,28 +111,21 @@ def kind_of(value: object) -> str:
     return _KINDS.get(type(value), type(value).__name__)
 
 
-def missing_field(name: str, option: str, present: Iterable[str]) -> str:
-    """The message for a field that is not there."""
-    names = [f"{field!r:.40}" for field in present]
-    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return f"no {name!r} field (found {listed or 'no fields'}): name the right one with {option}"
+def listed(names: Iterable[str]) -> str:
+    """Users' names for a message: quoted, and not too many."""
+    shown = [f"{name!r:.40}" for name in islice(names, _LISTED_NAMES + 1)]
+    return ", ".join(shown[:_LISTED_NAMES]) + (", ..." if len(shown) > _LISTED_NAMES else "")
 
 
-def to_document(event: object, fields: Fields, date_order: str | None) -> Document:
-    """The event as a Document, whose id is '' if it names none and whose HTML is still HTML."""
-    if not isinstance(event, dict):
-        raise RecordError(f"the record is {kind_of(event)}, not an object with a text field")
-    document = Document(_id(lookup(event, fields.id), fields.id))
-    if (url := lookup(event, fields.url)) is not None and url == url:
-        document.url = _string(url, fields.url) or None
-    document.timestamp = parse_timestamp(lookup(event, fields.time), date_order)
-    _set_operation(document, event)
-    if document.op != "delete":
-        _set_content(document, event, fields)
-    return document
+def missing_field(name: str | tuple[str, ...], option: str, present: Iterable[str]) -> str:
+    """The message for a field that is not there, or for several of which none is."""
+    wanted = " or ".join(map(repr, (name,) if isinstance(name, str) else name))
+    found = listed(present) or "no fields"
+    return f"no {wanted} field (found {found}): name the right one with {option}"
 
 
-def _string(value: object, name: str) -> str:
+def as_string(value: object, name: str) -> str:
+    """The value of field `name` as valid Unicode. Raises RecordError."""
     if isinstance(value, bytes):
         try:
             return value.decode()
@@ -103,7 +140,10 @@ def _string(value: object, name: str) -> str:
     return value
 
 
-def _id(value: object, name: str) -> str:
+def as_id(value: object, name: str) -> str:
+    """The value of field `name` as an id, or '' for none. Raises RecordError."""
+    if isinstance(value, dict):
+        value = from_extended_json(value, name)
     if isinstance(value, str):
         if not value.isascii() and _SURROGATE.search(value):
             raise RecordError(f"{name!r} holds half of a surrogate pair, so it is not Unicode")
@@ -117,7 +157,7 @@ def _id(value: object, name: str) -> str:
     if isinstance(value, Decimal):
         return str(int(value) if value == value.to_integral_value() else value)
     if isinstance(value, float):
-        if abs(value) >= 2**53:
+        if abs(value) >= LEAST_INEXACT:
             raise RecordError(f"{name!r} is {value}, which has lost digits: write it as a string")
         return str(int(value) if value.is_integer() else value)
     raise RecordError(f"{name!r} is {kind_of(value)}, not a string or a number")
@@ -131,62 +171,26 @@ def key_id(key: bytes) -> str:
         return "0x" + key.hex()
 
 
-def _set_operation(document: Document, event: Event) -> None:
-    if (op := event.get("op")) is not None:
-        if op not in ("put", "append", "delete"):
-            raise RecordError(f"'op' must be put, append or delete, not {reprlib.repr(op)}")
-        document.op = op
-    if (more := event.get("more")) is not None:
-        if not isinstance(more, bool):
-            raise RecordError(f"'more' must be true or false, not {reprlib.repr(more)}")
-        document.more = more
-    if (seq := event.get("seq")) is not None:
-        if isinstance(seq, float) and seq.is_integer():
-            seq = int(seq)
-        if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
-            raise RecordError(f"'seq' must be a whole number from 0 up, not {reprlib.repr(seq)}")
-        document.seq = seq
-
-
-def _set_content(document: Document, event: Event, fields: Fields) -> None:
-    text, html, tokens = lookup(event, fields.text), None, None
-    if fields.text == "text":
-        html, tokens = event.get("html"), event.get("tokens")
-    elif fields.text == "html":
-        text, html = None, text
-    elif fields.text == "tokens":
-        text, tokens = None, text
-    if text not in (None, ""):
-        document.text = _string(text, fields.text)
-    elif html not in (None, ""):
-        if document.op == "append" or document.more:
-            raise RecordError(
-                "a page's 'html' must come whole: only text and tokens come in pieces"
-            )
-        document.html = _string(html, "html")
-    elif isinstance(tokens, list):
-        document.tokens = [_token(token) for token in tokens]
-    elif "" in (text, html):
-        document.text = ""
-    elif tokens is not None:
-        raise RecordError(f"'tokens' is {kind_of(tokens)}, not a list")
-    elif document.op == "append" and event.keys() <= {*fields, *FIXED_FIELDS}:
-        document.text = ""  # a last piece that only closes the document
-    elif fields.text in event:
-        raise RecordError(f"{fields.text!r} is null, not a string")
-    else:
-        raise RecordError(missing_field(fields.text, "--text-field", _paths(event)))
-
-
-def _token(token: object) -> str:
-    if token is None or token != token:
-        raise RecordError("'tokens' holds null, not a string or a number")
-    return token if type(token) is str and token.isascii() else _id(token, "tokens")
-
-
-def _paths(event: Event, depth: int = 3) -> Iterable[str]:
-    for name, value in event.items():
-        if isinstance(value, dict) and value and depth > 1:
-            yield from (f"{name}.{inner}" for inner in _paths(value, depth - 1))
-        else:
-            yield name
+def from_extended_json(value: dict[str, Any], name: str) -> Any:
+    """What MongoDB's `{"$oid": ...}`, `{"$date": ...}` and the like stand for, or else `value`."""
+    try:
+        match value:
+            case {"$oid": str(text)} | {"$uuid": str(text)} | {"$numberDecimal": str(text)}:
+                return text
+            case {"$date": str(text)}:
+                return text
+            case {"$numberLong": str(digits)} | {"$numberInt": str(digits)}:
+                return int(digits)
+            case {"$numberDouble": str(digits)}:
+                return float(digits)
+            case {"$date": {"$numberLong": milliseconds}} | {"$date": int(milliseconds)}:
+                return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=int(milliseconds))
+            case {"$timestamp": {"t": int(seconds)}}:
+                return datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)
+            case {"$binary": {"base64": str(text), "subType": "04" | "4"}}:
+                return UUID(bytes=base64.b64decode(text))
+            case {"$binary": {"base64": str(text)}} | {"$binary": str(text)}:
+                return text
+    except (ValueError, TypeError, OverflowError):
+        raise RecordError(f"{name!r} is not valid Extended JSON: {reprlib.repr(value)}") from None
+    return value

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.events import Fields, to_document
+from stream_dedup.formats.events import Fields
 from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.records import Document
 
@@ -157,7 +157,7 @@ def test_the_fast_path_agrees_with_the_careful_one(event, odd, key, use_time):
     decoder = Decoder(Fields(time="timestamp" if use_time else ""), extractor=None)
 
     def carefully():
-        document = to_document(json.loads(json.dumps(event | odd)), decoder.fields, None)
+        document = decoder.converter.document(json.loads(json.dumps(event | odd)))
         return decoder.finish(document, key, lambda _: "t:0:7", 0)
 
     def outcome(way):

@@ -125,7 +125,7 @@ def test_damaged_parquet_says_so():
 
 @pytest.mark.parametrize("fields", [Fields(), Fields("key", "body", time="when")])
 def test_messages_decode_to_the_documents_that_scan_reads(fields):
-    id, text, _, time = fields
+    id, text, time = fields.id, fields.text, fields.time
     rows = [
         {id: 5, text: "café", time: "2026-03-01T09:30:00.123456Z", "lang": "fr"},
         {text: "no id", time: "9000-01-01", "odd": "\ud800"},

@@ -175,7 +175,7 @@ def test_stray_quotes_with_one_reading():
             Fields(),
             r"a\.csv: no 'text' field \(found 'key', 'body'\).*--text-field",
         ),
-        ("id,text\n1,a\n", Fields(id="key"), "no 'key' field.*--id-field"),
+        ("id,text\n1,a\n", Fields(id="key"), "no 'key' column.*--id-field"),
         ("id,Text,TEXT\n1,a,b\n", Fields(), "columns 2 and 3"),
     ],
 )

@@ -1,24 +1,30 @@
 """A file's records once decoded, for the detector, the unique output and `send`."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
-import msgspec
-
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.events import FIXED_FIELDS, STANDARD, Fields, to_document
+from stream_dedup.formats.advice import SAMPLE_SIZE
+from stream_dedup.formats.conversion import Converter, NoContent
+from stream_dedup.formats.events import STANDARD
 from stream_dedup.formats.files.detect import named_format
-from stream_dedup.formats.files.sources import Records, Reject, Source
-from stream_dedup.formats.timestamps import LEAST_MILLISECONDS
-from stream_dedup.formats.values.decoder import NOT_JSON, DecodedBatch, Decoder, parse_json
+from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
+from stream_dedup.formats.timestamps import (
+    LEAST_MILLISECONDS,
+    LEAST_SURE_SECONDS,
+    TimeReader,
+    iso_time,
+)
+from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
+from stream_dedup.formats.values.json_text import NOT_JSON, encode_json
 from stream_dedup.records import Document
 
 # In these the user's fields mean something. The other formats' readers make standard events.
-FORMATS_WITH_FIELDS = ("jsonl", "json", "csv", "tsv", "parquet")
-_EVENT_FIELDS = frozenset(STANDARD + FIXED_FIELDS)
+FORMATS_WITH_FIELDS = ("jsonl", "json", "csv", "tsv", "parquet", "arrow")
+
+_STANDARD_NAMES = frozenset(STANDARD.paths)
+_STANDARD_CONVERTER = Converter(STANDARD, TimeReader())
 
 
 @dataclass
@@ -30,8 +36,8 @@ class Batch:
     documents: list[Document] = field(default_factory=list)
     indices: Sequence[int] = ()
     rejects: list[Reject] = field(default_factory=list)
-    # Whether a record says the same to a decoder with no options.
-    standard: bool = True
+    # What decoded the documents. A batch of rejects alone has none.
+    decoder: Decoder | None = None
 
     def location(self, n: int) -> str:
         """Where a document came from, such as `a.csv:7`."""
@@ -43,58 +49,121 @@ class Batch:
 
     def event(self, n: int) -> bytes:
         """A document's record as a JSON event that needs no option, given its id as the key."""
-        value = self.records.values[self.indices[n]]
-        if self.records.is_json and self.standard:
-            return bytes(value.rstrip(b"\r\n"))
+        assert self.decoder
+        decoder, record = self.decoder, self.records.values[self.indices[n]]
+        if self.records.is_json:
+            if decoder.fields == STANDARD and not decoder.date_order and not decoder.envelope:
+                return bytes(record.rstrip(b"\r\n"))
+            record = decoder.row(record)
         event = _standard_event(self.documents[n])
+        read = (
+            decoder.fields.paths if self.source.format in FORMATS_WITH_FIELDS else _STANDARD_NAMES
+        )
+        others = {}
+        for name, value in record.items():
+            if name not in _STANDARD_NAMES:
+                others[name] = value
+            elif name not in read:  # the user's own `op`, which `run` would take for ours
+                others.setdefault(f"original_{name}", value)
         try:
-            record = parse_json(value) if self.records.is_json else value
-            others = {name: record[name] for name in record if name not in _EVENT_FIELDS}
-            return _encode(event | others)
-        except (RecordError, RecursionError):  # a field that the decoder could skip but not parse
-            return _encode(event)
+            return encode_json(event | others)
+        except RecursionError:  # a field that the decoder could skip, but nothing can write
+            return encode_json(event)
+
+    def withdrawal(self, n: int, was_kept: bool | None) -> list[bytes]:
+        """The JSON records that take a dropped one's place, as `Decoder.withdrawal` explains."""
+        if not (self.decoder and self.records.is_json):
+            return []
+        value = self.records.values[self.indices[n]]
+        return list(filter(None, self.decoder.withdrawal(value, None, (), was_kept)))
 
 
 def decode_records(source: Source, records: Records, decoder: Decoder) -> Batch:
-    """Documents from records of any format."""
-    fields = decoder.fields if source.format in FORMATS_WITH_FIELDS else STANDARD
+    """Documents from records of any format. Raises UnreadableFile for a table with no content."""
     prefix, numbers = source.id_prefix, records.numbers
 
     def position(index: int) -> str:
         return f"{prefix}:{numbers[index]}" if numbers else prefix
 
+    if decoder.sampled_input is not source:
+        decoder.sampled_input, decoder.is_sampling = source, True
     if records.is_json:
         decoded = decoder.decode_batch(records.values, position=position)
     else:
-        decoded = _decode_events(records.values, decoder, fields, position)
+        decoded = _decode_events(source, records.values, decoder, position)
     rejects = records.rejects + [
         _reject(source, records, index, reason) for index, reason in decoded.rejected.items()
     ]
-    standard = fields == STANDARD and not decoder.date_order
-    return Batch(source, records, decoded.documents, decoded.indices, rejects, standard)
+    return Batch(source, records, decoded.documents, decoded.indices, rejects, decoder)
 
 
 def _decode_events(
-    events: list[Any], decoder: Decoder, fields: Fields, position: Callable[[int], str]
+    source: Source, events: list[Any], decoder: Decoder, position: Callable[[int], str]
 ) -> DecodedBatch:
-    documents, indices, rejected = [], [], {}
+    """For the formats whose readers have parsed the records already."""
+    is_table = source.format in FORMATS_WITH_FIELDS
+    converter = decoder.converter if is_table else _STANDARD_CONVERTER
+    documents, indices, rejected, without_content = [], [], {}, 0
     for index, event in enumerate(events):
         try:
             if isinstance(event, RecordError):
                 raise event
-            document = to_document(event, fields, decoder.date_order)
-            documents.append(decoder.finish(document, None, position, index))
+            documents.append(decoder.finish(converter.document(event), None, position, index))
             indices.append(index)
         except RecordError as error:
             rejected[index] = str(error)
+            without_content += isinstance(error, NoContent)
+    if decoder.is_sampling and events:
+        if decoder.envelope:
+            decoder.advisor.warn(
+                f"Not using --envelope: {source.name} is {source.format}, not JSON.",
+                subject="envelope",
+            )
+        sample = [events[index] for index in indices[:SAMPLE_SIZE]]
+        if not is_table:
+            cause = f"{source.name} is read as {source.format}, which"
+            decoder.advisor.say_unused(decoder.fields, decoder.date_order, cause)
+            decoder.advisor.check_times(documents, {}, decoder.fields)
+            decoder.is_sampling = False
+        elif without_content and not any(
+            each.text or each.html or each.tokens for each in documents
+        ):
+            _refuse_table(events, rejected)
+        else:
+            _name_content_column(source, sample, decoder)
+            decoder.advise(documents, sample)
     return DecodedBatch(documents, indices, rejected)
+
+
+def _refuse_table(events: list[Any], rejected: dict[int, str]) -> None:
+    """Raise if the first rows show that an `html` or `tokens` column is a flag or a count."""
+    for index, reason in rejected.items():
+        row = events[index]
+        if (
+            isinstance(row, dict)
+            and "text" not in row
+            and reason.startswith(("'html'", "'tokens'"))
+        ):
+            raise UnreadableFile(reason)
+
+
+def _name_content_column(source: Source, rows: list[Any], decoder: Decoder) -> None:
+    """Say so when a column that the user did not name stands in for `text`."""
+    content = decoder.fields.content
+    if rows and content.texts == ("text",) and not decoder.fields.html and "text" not in rows[0]:
+        column = next((path for path in content.paths if path in rows[0]), None)
+        decoder.advisor.warn(
+            f"{source.name} has no 'text' column, so its {column!r} column is compared. "
+            "Name another with --text-field.",
+            subject=f"column {column}",
+        )
 
 
 def _reject(source: Source, records: Records, index: int, reason: str) -> Reject:
     if records.raws:
         raw = records.raws[index]
     else:
-        raw = _encode(records.values[index]) if isinstance(records.values[index], dict) else b""
+        raw = encode_json(value) if isinstance(value := records.values[index], dict) else b""
     if records.is_json and reason.startswith("not valid UTF-8"):
         reason += ": if the file has another encoding, name it with --encoding"
     elif reason.startswith(NOT_JSON) and b"{" not in raw[:80] and not named_format(source.name):
@@ -104,8 +173,9 @@ def _reject(source: Source, records: Records, index: int, reason: str) -> Reject
 
 def _standard_event(document: Document) -> dict[str, Any]:
     time: Any = document.timestamp
-    if time is not None and abs(time) >= LEAST_MILLISECONDS:
-        time = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=time)).isoformat()
+    # Any other number could be taken for milliseconds, a year or a date.
+    if time is not None and not LEAST_SURE_SECONDS <= time < LEAST_MILLISECONDS:
+        time = iso_time(time)
     event = {
         "id": document.id,
         "url": document.url,
@@ -118,10 +188,3 @@ def _standard_event(document: Document) -> dict[str, Any]:
         "tokens": document.tokens,
     }
     return {name: value for name, value in event.items() if value is not None}
-
-
-def _encode(event: dict[str, Any]) -> bytes:
-    try:
-        return msgspec.json.encode(event, enc_hook=str)
-    except (ValueError, TypeError):  # a lone surrogate, in a field that is only carried along
-        return json.dumps(event, default=str, skipkeys=True).encode()

@@ -1,35 +1,41 @@
 """Message values and JSON lines to Documents. `scan` and `run` share it, so they agree."""
 
-import codecs
-import json
-import logging
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import msgspec
 
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
-from stream_dedup.formats.encodings import marked_encoding
+from stream_dedup.formats.advice import SAMPLE_SIZE, Advisor
+from stream_dedup.formats.conversion import TEXT_SEPARATOR, Converter
 from stream_dedup.formats.events import (
-    FIXED_FIELDS,
     MAX_RECORD_BYTES,
-    MAX_SEQ,
+    NO_VALUE,
     STANDARD,
     TOO_LARGE,
+    Event,
     Fields,
+    WrongOption,
+    as_id,
     key_id,
-    lookup,
-    to_document,
 )
-from stream_dedup.formats.timestamps import EARLIEST, LATEST, LEAST_MILLISECONDS
+from stream_dedup.formats.paths import lookup
+from stream_dedup.formats.timestamps import (
+    EARLIEST,
+    LATEST,
+    LEAST_MILLISECONDS,
+    LEAST_SURE_SECONDS,
+    TimeReader,
+)
+from stream_dedup.formats.values.envelopes import open_envelope, payload_of
+from stream_dedup.formats.values.json_text import NOT_JSON, encode_json, parse_text
+from stream_dedup.formats.values.json_text import parse_json as parse_json
+from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
 from stream_dedup.records import Document
 
-NOT_JSON = "not valid JSON"
-
-logger = logging.getLogger("stream_dedup")
+Headers = Sequence[tuple[str, bytes | None]]
 
 
 class RegistryUnavailable(StreamDedupError):
@@ -42,14 +48,16 @@ class DecodedBatch(msgspec.Struct):
     documents: list[Document]
     indices: Sequence[int]
     rejected: dict[int, str]
+    # Those of `rejected` whose reason points to an option, such as a missing text field.
+    misfits: set[int] = set()
 
 
 class Decoder:
     """Turns values into Documents with string ids, epoch times and no HTML.
 
-    `decode_batch` is the fast way: it takes a poll's values, keys and times as lists, and names
-    a position only for a record that needs it as its id. `decode` takes one value. Both may raise
-    RegistryUnavailable, and change nothing when they do.
+    `decode_batch` is the fast way: it takes a poll's values, keys and times as lists, and asks
+    for a record's position or headers only when it needs them. `decode` takes one value. Both may
+    raise RegistryUnavailable, and the same values can then be decoded again.
     """
 
     def __init__(
@@ -60,27 +68,48 @@ class Decoder:
         extractor: str | None = "resiliparse",
         value_format: str = "json",
         schema_registry: str | None = None,
+        envelope: str | None = None,
+        needs_times: bool = False,
     ) -> None:
-        """With no `extractor`, pages stay HTML."""
-        if not fields.text:
-            raise SettingsError("--text-field needs the name of a field")
-        if value_format == "avro" and not schema_registry:
-            raise SettingsError("--value-format avro needs --schema-registry URL")
+        """With no `extractor`, pages stay HTML. `needs_times` warns if records have no time."""
+        _check_options(fields, value_format, schema_registry, envelope)
         if extractor == "trafilatura":
             from stream_dedup.formats.pages.content import check_extractor
 
             check_extractor(extractor)
-        self.fields = fields
+        # A change event has an `op` of its own, so a row's is an ordinary column.
+        self.fields = fields._replace(op="") if envelope == "debezium" else fields
         self.date_order = date_order
         self.extractor = extractor
-        self._value_format = value_format
-        self._decode_clean = _clean_event_decoder(fields) if value_format == "json" else None
-        self._fields_checked = fields == STANDARD or value_format != "json"
-        self._avro = None
+        self.value_format = value_format
+        self.envelope = envelope
+        self.advisor = Advisor(needs_times)
+        # Whether the next batch is looked at for mistyped fields, markup and missing times.
+        self.is_sampling = True
+        self.sampled_input: object = None
+        self._times = TimeReader(date_order)
+        self.converter = Converter(self.fields, self._times)
+        self._joining_extractor = extractor or "resiliparse"
+        self.plain_names = plain_names(fields) if value_format == "json" and not envelope else None
+        self._decode_plain = plain_event_decoder(self.plain_names) if self.plain_names else None
+        self._framed = None
         if schema_registry:
             from stream_dedup.formats.values.avro import AvroValues
 
-            self._avro = AvroValues(schema_registry)
+            self._framed = AvroValues(schema_registry)
+        elif value_format != "json":
+            self.advisor.say_unused(fields, date_order, f"--value-format {value_format}")
+
+    def options(self) -> dict[str, str]:
+        """The options that change what a record means, by name. None of them is secret."""
+        fields = self.fields._replace(text=",".join(self.fields.texts))
+        found = {f"{role}-field": path for role, path in fields._asdict().items()} | {
+            "date-order": self.date_order,
+            "extractor": self.extractor,
+            "value-format": self.value_format,
+            "envelope": self.envelope,
+        }
+        return {name: value for name, value in found.items() if value is not None}
 
     def decode(
         self,
@@ -89,11 +118,13 @@ class Decoder:
         key: bytes | None = None,
         received: float | None = None,
         position: str,
+        headers: Headers = (),
     ) -> Document:
         """One value; None is a tombstone. Raises RecordError."""
         batch = self.decode_batch(
-            [value], keys=[key], received=[received], position=lambda _: position
-        )
+            [value], keys=[key], received=[received], position=lambda _: position,
+            headers=lambda _: headers,
+        )  # fmt: skip
         if batch.rejected:
             raise RecordError(batch.rejected[0])
         return batch.documents[0]
@@ -105,158 +136,198 @@ class Decoder:
         keys: Sequence[bytes | None] | None = None,
         received: Sequence[float | None] | None = None,
         position: Callable[[int], str],
+        headers: Callable[[int], Headers] = lambda _: (),
     ) -> DecodedBatch:
         """Many values. `position(index)` is the id of a record with no id, key or URL."""
-        documents: list[Document] = []
-        rejected: dict[int, str] = {}
-        decode_clean = self._decode_clean
+        batch = DecodedBatch([], range(len(values)), {})
+        documents, decode_plain = batch.documents, self._decode_plain
         for index, value in enumerate(values):
             try:
-                if decode_clean and value and len(value) <= MAX_RECORD_BYTES:
+                if decode_plain and value and len(value) <= MAX_RECORD_BYTES:
                     # The common case stays in this loop: a helper call would show in the total.
                     try:
-                        event = decode_clean(value)
+                        event = decode_plain(value)
                     except (ValueError, RecursionError):
                         pass
                     else:
-                        time = event.time
+                        time, url = event.time, event.url
                         if type(time) is datetime:
                             time = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-                        elif time and time >= LEAST_MILLISECONDS:
-                            time /= 1e3
+                        elif (
+                            time is not None and not LEAST_SURE_SECONDS <= time < LEAST_MILLISECONDS
+                        ):
+                            time = time / 1e3 if 1e12 <= time < 1e13 else self._plain_time(time)
                         if time is None or EARLIEST <= time <= LATEST:
                             document = Document(
                                 "" if event.id is None else str(event.id),
                                 event.text,
-                                event.url or None,
+                                url if url and (len(url) > 4 or url not in NO_VALUE) else None,
                                 time,
                                 event.op,
                                 event.more,
                                 event.seq,
                             )
                             if not document.id:
-                                _name(document, keys and keys[index], position, index)
+                                self._name(document, keys[index] if keys else None, position, index)
                             documents.append(document)
                             continue
-                document = self._decode_carefully(value)
+                document = self._decode_carefully(value, headers(index), position, index)
                 documents.append(self.finish(document, keys and keys[index], position, index))
             except RecordError as error:
-                rejected[index] = str(error)
-        indices: Sequence[int] = range(len(values))
-        if rejected:
-            indices = [index for index in indices if index not in rejected]
-        if documents and not self._fields_checked:
-            self._warn_of_absent_fields([values[index] for index in indices[:100]])
+                batch.rejected[index] = str(error)
+                if isinstance(error, WrongOption):
+                    batch.misfits.add(index)
+        if batch.rejected:
+            batch.indices = [index for index in batch.indices if index not in batch.rejected]
         if received is not None:
-            for document, index in zip(documents, indices, strict=True):
+            for document, index in zip(documents, batch.indices, strict=True):
                 document.received = received[index]
-        return DecodedBatch(documents, indices, rejected)
+        if self.is_sampling:
+            sample = batch.indices[:SAMPLE_SIZE]
+            self.advise(documents, [self.row(values[index], headers(index)) for index in sample])
+        return batch
 
     def finish(
         self, document: Document, key: Any, position: Callable[[int], str], index: int
     ) -> Document:
-        """Give a document its id if it has none, and its page's text."""
+        """Give a converted document its id if it has none, and its page's text."""
         if not document.id:
-            _name(document, key, position, index)
-        if document.html is not None and self.extractor:
+            self._name(document, key, position, index)
+        if document.html is not None and (self.extractor or document.text):
             from stream_dedup.formats.pages.content import main_text
 
-            document.text, document.html = main_text(document.html, self.extractor), None
+            page = main_text(document.html, self.extractor or self._joining_extractor)
+            document.text = document.text + TEXT_SEPARATOR + page if document.text else page
+            document.html = None
         return document
 
-    def _warn_of_absent_fields(self, values: list[bytes | None]) -> None:
-        """A mistyped optional field would otherwise fall back in silence."""
-        events = []
-        for value in filter(None, values):
-            with suppress(RecordError):
-                events.append(parse_json(value))
-        self._fields_checked = bool(events)
-        for role, name, standard in zip(Fields._fields, self.fields, STANDARD, strict=True):
-            optional = events and role != "text" and name not in ("", standard)
-            if optional and all(lookup(event, name) is None for event in events):
-                logger.warning("The first records have no %r field: check --%s-field.", name, role)
+    def advise(self, documents: Sequence[Document], events: Sequence[Event]) -> None:
+        """Warn of what the first `documents` of an input, and the events behind them, show."""
+        puts = [pair for pair in zip(documents, events, strict=False) if pair[0].op != "delete"]
+        if not puts:
+            return
+        self.is_sampling = False
+        texts = self.fields.content.texts
+        self.advisor.check_fields([event for _, event in puts if event], self.fields)
+        self.advisor.check_times(documents, puts[0][1], self.fields)
+        if self.value_format == "text":
+            self.advisor.check_markup(documents[:SAMPLE_SIZE], "--value-format html")
+        for path in texts:
+            found = (lookup(event, path) for _, event in puts)
+            pages = [Document("", text) for text in found if isinstance(text, str)]
+            self.advisor.check_markup(pages, f"--html-field {path} in place of --text-field")
 
-    def _decode_carefully(self, value: bytes | None) -> Document:
+    def row(self, value: bytes | None, headers: Headers = ()) -> Event:
+        """The fields of a value, out of its envelope; none if it has none, or is bad."""
+        with suppress(RecordError):
+            if value is not None and self._has_fields(value):
+                record = self._parse(value, headers)
+                if self.envelope:
+                    return open_envelope(self.envelope, record, self.fields).row
+                return record if isinstance(record, dict) else {}
+        return {}
+
+    def withdrawal(
+        self, value: bytes | None, key: bytes | None, headers: Headers, was_kept: bool | None
+    ) -> list[bytes | None]:
+        """The values that take a dropped record's place in the unique output; None is a tombstone.
+
+        A row that was forwarded and has now become a duplicate must be deleted downstream, or its
+        old version would stand for ever. `was_kept` says whether the version that the record
+        replaced was kept, and is None if the index had none.
+        """
+        if not self.envelope or value is None or was_kept is False:
+            return []
+        tombstone: list[bytes | None] = [None] if key else []
+        if self.envelope == "connect":
+            return tombstone if was_kept else []
+        try:
+            record = self._parse(value, headers)
+            event = payload_of(record)
+            # An updated row may have been forwarded before the window forgot it.
+            if not was_kept and event["op"] != "u":
+                return []
+            event.update(op="d", before=event.get("before") or event["after"], after=None)
+            return [encode_json(record), *tombstone]
+        except (StreamDedupError, RecursionError):
+            return tombstone
+
+    def _plain_time(self, number: float) -> float | None:
+        """A number whose unit its size does not settle. One that is no time comes out as such."""
+        try:
+            return self._times.read(int(number) if number.is_integer() else number)
+        except RecordError:
+            return LATEST + 1
+
+    def _has_fields(self, value: bytes) -> bool:
+        is_framed = self._framed is not None and value.startswith(b"\0")
+        return is_framed or self.value_format not in ("text", "html")
+
+    def _parse(self, value: bytes, headers: Headers) -> Any:
+        if self._framed and (self.value_format == "avro" or value.startswith(b"\0")):
+            return self._framed.read(value)
+        if value.startswith(b"\0") and len(value) > 5:
+            raise WrongOption(f"{NOT_JSON}: it starts as Avro does, which needs --schema-registry")
+        return parse_json(value)
+
+    def _decode_carefully(
+        self, value: bytes | None, headers: Headers, position: Callable[[int], str], index: int
+    ) -> Document:
         if value is None:
             return Document("", op="delete")
         if len(value) > MAX_RECORD_BYTES:
             raise RecordError(TOO_LARGE)
-        if self._avro and (self._value_format == "avro" or value.startswith(b"\0")):
-            return to_document(self._avro.read(value), self.fields, self.date_order)
-        if self._value_format == "html":
+        if not self._has_fields(value):
+            if self.value_format == "text":
+                return Document("", parse_text(value))
             from stream_dedup.formats.pages.charset import decode_html
 
             return Document("", html=decode_html(value))
-        if self._value_format == "text":
-            return Document("", _unicode(value))
-        if value.startswith(b"\0") and len(value) > 5:
-            raise RecordError(f"{NOT_JSON}: it starts as Avro does, which needs --schema-registry")
-        return to_document(parse_json(value), self.fields, self.date_order)
+        record = self._parse(value, headers)
+        if not self.envelope:
+            return self.converter.document(record)
+        kind, row = open_envelope(self.envelope, record, self.fields)
+        if kind == "put":
+            return self.converter.document(row)
+        if kind == "delete":
+            row_id = as_id(lookup(row, self.fields.id), self.fields.id)
+            return Document(row_id, url=self.converter.url(row), op="delete")
+        if kind == "truncate":
+            self.advisor.warn(
+                f"{position(index)} truncates a table. It is passed on, but the table's rows stay "
+                "in the index until they expire or are replaced."
+            )
+        # No document has this id, so the record changes nothing and is passed on.
+        return Document(position(index), op="delete")
+
+    def _name(
+        self, document: Document, key: bytes | None, position: Callable[[int], str], index: int
+    ) -> None:
+        if key:
+            document.id = key_id(key)
+        elif document.url:
+            from stream_dedup.formats.pages.urls import normalize_url
+
+            document.id = normalize_url(document.url)
+        elif document.op == "delete":
+            raise RecordError("a delete needs an id, a key or a URL")
+        elif document.op != "put" or document.more:
+            raise RecordError(
+                "a piece of a document needs an id, a key or a URL; "
+                "if 'more' is a field of your own, set --op-field ''"
+            )
+        else:
+            document.id = position(index)
 
 
-def parse_json(value: bytes) -> Any:
-    """JSON, with what Python and JavaScript also write: NaN, lone surrogates, a leading mark."""
-    try:
-        return msgspec.json.decode(value)
-    except (ValueError, RecursionError):
-        text = _unicode(value)
-    try:
-        return json.loads(text, parse_int=_integer)
-    except RecursionError:
-        raise RecordError("the JSON is nested too deeply") from None
-    except json.JSONDecodeError as error:
-        problem = error.msg.removesuffix(" at").lower()
-        raise RecordError(f"{NOT_JSON}: {problem} at character {error.pos + 1}") from None
-
-
-def _integer(digits: str) -> int | float:
-    # Python refuses to convert more digits, which would take quadratic time.
-    return int(digits) if len(digits) <= 4300 else float(digits)
-
-
-def _unicode(value: bytes) -> str:
-    encoding, mark = marked_encoding(value)
-    try:
-        return codecs.decode(value[len(mark) :], encoding)
-    except UnicodeDecodeError as error:
-        raise RecordError(f"not valid {encoding.upper()} at byte {error.start + 1}") from None
-
-
-def _name(document: Document, key: Any, position: Callable[[int], str], index: int) -> None:
-    if key:
-        document.id = key_id(key)
-    elif document.url:
-        from stream_dedup.formats.pages.urls import normalize_url
-
-        document.id = normalize_url(document.url)
-    elif document.op != "put" or document.more:
-        what = "a delete" if document.op == "delete" else "a piece of a document"
-        raise RecordError(f"{what} needs an id, a key or a URL")
-    else:
-        document.id = position(index)
-
-
-def _clean_event_decoder(fields: Fields) -> Callable[[bytes], Any] | None:
-    """A decoder that takes only events with nothing odd, or None if these fields allow none."""
-    # A field that is switched off gets a name that no record has.
-    names = {role: name or f"\x7fno {role}" for role, name in fields._asdict().items()}
-    if len({*names.values(), *FIXED_FIELDS}) < len(names) + len(FIXED_FIELDS):
-        return None
-    if any(re.search(r'[."\\\0-\x1f]|[^\0-\x7f]', name) for name in names.values()):
-        return None
-    epoch = Annotated[float, msgspec.Meta(ge=0, lt=LEAST_MILLISECONDS * 1e3)]
-    clean_event = msgspec.defstruct(
-        "CleanEvent",
-        [
-            ("text", Annotated[str, msgspec.Meta(min_length=1)]),
-            ("id", str | int | None, None),
-            ("url", str | None, None),
-            ("time", epoch | datetime | None, None),
-            ("op", Literal["put", "append"], "put"),
-            ("more", bool, False),
-            ("seq", Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None, None),
-        ],
-        rename=names,
-        gc=False,
-    )
-    return msgspec.json.Decoder(clean_event).decode
+def _check_options(
+    fields: Fields, value_format: str, schema_registry: str | None, envelope: str | None
+) -> None:
+    if not fields.content.paths:
+        raise SettingsError("--text-field needs the name of a field")
+    if value_format in ("avro", "protobuf") and not schema_registry:
+        raise SettingsError(f"--value-format {value_format} needs --schema-registry URL")
+    if envelope and value_format in ("text", "html"):
+        raise SettingsError(f"--value-format {value_format} has no envelope: leave out --envelope")
+    if envelope == "debezium" and fields.op not in ("", STANDARD.op):
+        raise SettingsError("Debezium's events say what each one does: leave out --op-field")

@@ -7,6 +7,9 @@ import click
 
 from stream_dedup.errors import SettingsError
 
+# Options that take a list as one value.
+_COMMA_SEPARATED = ("bootstrap-servers", "columns")
+
 
 def long_name(option: click.Option) -> str:
     """`max-docs` for `--max-docs`."""
@@ -79,7 +82,7 @@ def _as_typed(value: Any, option: click.Option, where: str) -> str | list[str]:
         return _assignments(value, "", where)
     if option.multiple:
         return [_scalar(item, where) for item in (value if isinstance(value, list) else [value])]
-    if isinstance(value, list) and long_name(option) == "bootstrap-servers":
+    if isinstance(value, list) and long_name(option) in _COMMA_SEPARATED:
         return ",".join(_scalar(item, where) for item in value)
     return _scalar(value, where)
 

@@ -2,11 +2,14 @@
 
 import logging
 import os
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 from stream_dedup.cli.options import option, option_group
+from stream_dedup.errors import SettingsError
 
 FILE_FORMATS = (
     *("auto", "jsonl", "json", "csv", "tsv", "parquet", "arrow"),
@@ -15,6 +18,8 @@ FILE_FORMATS = (
 INPUT_PATH = click.Path(exists=True, allow_dash=True)
 
 logger = logging.getLogger("stream_dedup")
+
+_TOKEN_VARIABLE = "STREAM_DEDUP_SCHEMA_REGISTRY_TOKEN"
 
 
 class _FieldName(click.types.StringParamType):
@@ -79,6 +84,11 @@ _VALUES = (
         "Confluent schema registry, for Avro, Protobuf and JSON Schema values.",
         metavar="URL",
     ),
+    option(
+        "--schema-registry-token-file",
+        f"Its bearer token, read for each request. Or put it in {_TOKEN_VARIABLE}.",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    ),
 )
 
 _FILES = (
@@ -106,6 +116,9 @@ def _build_decoder(values: dict[str, Any]) -> None:
         logger.warning("Not using --date-order: --time-field '' switches times off.")
     if context.command.name == "send" and values["extractor"] != "resiliparse" and not fields.html:
         logger.warning("Not using --extractor: send publishes pages whole. Give it to run.")
+    token_file = values.pop("schema_registry_token_file", None)
+    if token_file and not values["schema_registry"]:
+        raise SettingsError("--schema-registry-token-file needs --schema-registry URL")
     values["decoder"] = Decoder(
         fields,
         envelope=values.pop("envelope"),
@@ -114,7 +127,16 @@ def _build_decoder(values: dict[str, Any]) -> None:
         extractor=values.pop("extractor"),
         value_format=values.pop("value_format", "json"),
         schema_registry=values.pop("schema_registry", None),
+        registry_token=_registry_token(token_file),
     )
+
+
+def _registry_token(file: Path | None) -> Callable[[], str] | None:
+    """What gives the present token, if there is one. A file's may be replaced at any time."""
+    if file:
+        return lambda: file.read_text("utf-8-sig", "replace")
+    token = os.environ.get(_TOKEN_VARIABLE)
+    return (lambda: token) if token else None
 
 
 def _build_reader(values: dict[str, Any]) -> None:

@@ -23,8 +23,16 @@ class Advisor:
     """Gives each warning once. `needs_times` says that a window is set."""
 
     def __init__(self, needs_times: bool = False) -> None:
+        # Whether the first records of the input are still to be looked at.
+        self.is_sampling = True
+        self._input: object = None
         self._needs_times = needs_times
         self._said: set[str] = set()
+
+    def reading(self, source: object) -> None:
+        """Name the input that the next records are from. Each new one is sampled."""
+        if source is not self._input:
+            self._input, self.is_sampling = source, True
 
     def warn(self, message: str, *, subject: str | None = None) -> None:
         """Log a warning, unless one on this `subject`, or this very one, has been given."""
@@ -32,13 +40,26 @@ class Advisor:
             self._said.add(subject or message)
             logger.warning("%s", message)
 
-    def check_fields(self, events: Sequence[Event], fields: Fields) -> None:
-        """A mistyped field that a record can do without would otherwise go unnoticed."""
+    def check_first(
+        self, documents: Sequence[Document], events: Sequence[Event], fields: Fields
+    ) -> None:
+        """Look at an input's first documents, and at the events that gave the first of those."""
+        puts = [
+            event for event, each in zip(events, documents, strict=False) if each.op != "delete"
+        ]
+        if not puts:
+            return
+        self.is_sampling = False
+        # A mistyped field that a record can do without would otherwise go unnoticed.
         for option, path in fields.named:
-            if events and all(lookup(event, path) is None for event in events):
+            if any(puts) and all(lookup(event, path) is None for event in puts):
                 self.warn(f"The first records have no {path!r} field: check {option}.")
+        self._check_times(documents, puts[0], fields)
+        for path in fields.content.texts:
+            remedy = f"--html-field {path}" + (" in place of --text-field" * (path != "text"))
+            self.check_markup([lookup(event, path) for event in puts], remedy)
 
-    def check_times(self, documents: Sequence[Document], event: Event, fields: Fields) -> None:
+    def _check_times(self, documents: Sequence[Document], event: Event, fields: Fields) -> None:
         """With a window, say if the first documents have no time. `event` is one of theirs."""
         undated = [each.timestamp is None for each in documents if each.op == "put"]
         if not (self._needs_times and fields.time and undated and all(undated)):
@@ -54,9 +75,9 @@ class Advisor:
             subject="times",
         )
 
-    def check_markup(self, documents: Sequence[Document], remedy: str) -> None:
+    def check_markup(self, texts: Sequence[object], remedy: str) -> None:
         """Pages that are compared with their tags match by their template, not their content."""
-        if "markup" not in self._said and any(_is_markup(each.text or "") for each in documents):
+        if "markup" not in self._said and any(map(_is_markup, texts)):
             self.warn(
                 "A text is HTML, and its tags are compared like words. To compare the main "
                 f"content of pages, set {remedy}.",
@@ -74,6 +95,6 @@ class Advisor:
             self.warn(f"Not using {', '.join(options)}: {cause} has no fields.", subject="unused")
 
 
-def _is_markup(text: str) -> bool:
-    start = text[:_SEARCHED_CHARACTERS]
+def _is_markup(text: object) -> bool:
+    start = text[:_SEARCHED_CHARACTERS] if isinstance(text, str) else ""
     return "<" in start and bool(_PAGE_START.match(start) or len(_CLOSING_TAG.findall(start)) > 1)

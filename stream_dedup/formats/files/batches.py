@@ -85,8 +85,7 @@ def decode_records(source: Source, records: Records, decoder: Decoder) -> Batch:
     def position(index: int) -> str:
         return f"{prefix}:{numbers[index]}" if numbers else prefix
 
-    if decoder.sampled_input is not source:
-        decoder.sampled_input, decoder.is_sampling = source, True
+    decoder.advisor.reading(source)
     if records.is_json:
         decoded = decoder.decode_batch(records.values, position=position)
     else:
@@ -123,15 +122,14 @@ def _decode_events(
         if not is_table:
             cause = f"{source.name} is read as {source.format}, which"
             decoder.advisor.say_unused(decoder.fields, decoder.date_order, cause)
-            decoder.advisor.check_times(documents, {}, decoder.fields)
-            decoder.is_sampling = False
+            decoder.advisor.check_first(documents, [{}], decoder.fields)
         elif without_content and not any(
             each.text or each.html or each.tokens for each in documents
         ):
             _refuse_table(events, rejected)
         else:
             _name_content_column(source, sample, decoder)
-            decoder.advise(documents, sample)
+            decoder.advisor.check_first(documents, sample, decoder.fields)
     return DecodedBatch(documents, indices, rejected)
 
 

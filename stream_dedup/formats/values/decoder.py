@@ -30,16 +30,12 @@ from stream_dedup.formats.timestamps import (
     TimeReader,
 )
 from stream_dedup.formats.values.envelopes import open_envelope, payload_of
-from stream_dedup.formats.values.json_text import NOT_JSON, encode_json, parse_text
+from stream_dedup.formats.values.json_text import encode_json, parse_text
 from stream_dedup.formats.values.json_text import parse_json as parse_json
+from stream_dedup.formats.values.parser import Headers, ValueParser
+from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
 from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
 from stream_dedup.records import Document
-
-Headers = Sequence[tuple[str, bytes | None]]
-
-
-class RegistryUnavailable(StreamDedupError):
-    """The schema registry did not answer. No record is at fault: decode the same ones later."""
 
 
 class DecodedBatch(msgspec.Struct):
@@ -68,11 +64,12 @@ class Decoder:
         extractor: str | None = "resiliparse",
         value_format: str = "json",
         schema_registry: str | None = None,
+        registry_token: Callable[[], str] | None = None,
         envelope: str | None = None,
         needs_times: bool = False,
     ) -> None:
         """With no `extractor`, pages stay HTML. `needs_times` warns if records have no time."""
-        _check_options(fields, value_format, schema_registry, envelope)
+        _check_options(fields, value_format, envelope)
         if extractor == "trafilatura":
             from stream_dedup.formats.pages.content import check_extractor
 
@@ -84,21 +81,19 @@ class Decoder:
         self.value_format = value_format
         self.envelope = envelope
         self.advisor = Advisor(needs_times)
-        # Whether the next batch is looked at for mistyped fields, markup and missing times.
-        self.is_sampling = True
-        self.sampled_input: object = None
         self._times = TimeReader(date_order)
         self.converter = Converter(self.fields, self._times)
         self._joining_extractor = extractor or "resiliparse"
         self.plain_names = plain_names(fields) if value_format == "json" and not envelope else None
         self._decode_plain = plain_event_decoder(self.plain_names) if self.plain_names else None
-        self._framed = None
-        if schema_registry:
-            from stream_dedup.formats.values.avro import AvroValues
-
-            self._framed = AvroValues(schema_registry)
-        elif value_format != "json":
+        self._parser = ValueParser(value_format, self.fields, schema_registry, registry_token)
+        if value_format != "json" and not schema_registry:
             self.advisor.say_unused(fields, date_order, f"--value-format {value_format}")
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether the next batch is looked at for mistyped fields, markup and missing times."""
+        return self.advisor.is_sampling
 
     def options(self) -> dict[str, str]:
         """The options that change what a record means, by name. None of them is secret."""
@@ -177,14 +172,21 @@ class Decoder:
                 batch.rejected[index] = str(error)
                 if isinstance(error, WrongOption):
                     batch.misfits.add(index)
+            except StreamDedupError:
+                raise
+            except Exception as error:  # it would come again at every restart, and stop the stream
+                batch.rejected[index] = f"cannot be read ({type(error).__name__}: {error!s:.200})"
         if batch.rejected:
             batch.indices = [index for index in batch.indices if index not in batch.rejected]
         if received is not None:
             for document, index in zip(documents, batch.indices, strict=True):
                 document.received = received[index]
         if self.is_sampling:
-            sample = batch.indices[:SAMPLE_SIZE]
-            self.advise(documents, [self.row(values[index], headers(index)) for index in sample])
+            rows = [self.row(values[at], headers(at)) for at in batch.indices[:SAMPLE_SIZE]]
+            self.advisor.check_first(documents, rows, self.fields)
+            if self.value_format == "text":
+                texts = [document.text for document in documents[:SAMPLE_SIZE]]
+                self.advisor.check_markup(texts, "--value-format html")
         return batch
 
     def finish(
@@ -201,27 +203,11 @@ class Decoder:
             document.html = None
         return document
 
-    def advise(self, documents: Sequence[Document], events: Sequence[Event]) -> None:
-        """Warn of what the first `documents` of an input, and the events behind them, show."""
-        puts = [pair for pair in zip(documents, events, strict=False) if pair[0].op != "delete"]
-        if not puts:
-            return
-        self.is_sampling = False
-        texts = self.fields.content.texts
-        self.advisor.check_fields([event for _, event in puts if event], self.fields)
-        self.advisor.check_times(documents, puts[0][1], self.fields)
-        if self.value_format == "text":
-            self.advisor.check_markup(documents[:SAMPLE_SIZE], "--value-format html")
-        for path in texts:
-            found = (lookup(event, path) for _, event in puts)
-            pages = [Document("", text) for text in found if isinstance(text, str)]
-            self.advisor.check_markup(pages, f"--html-field {path} in place of --text-field")
-
     def row(self, value: bytes | None, headers: Headers = ()) -> Event:
         """The fields of a value, out of its envelope; none if it has none, or is bad."""
         with suppress(RecordError):
-            if value is not None and self._has_fields(value):
-                record = self._parse(value, headers)
+            if value is not None and self._parser.has_fields(value, headers):
+                record = self._parser.parse(value, headers)
                 if self.envelope:
                     return open_envelope(self.envelope, record, self.fields).row
                 return record if isinstance(record, dict) else {}
@@ -242,14 +228,15 @@ class Decoder:
         if self.envelope == "connect":
             return tombstone if was_kept else []
         try:
-            record = self._parse(value, headers)
-            event = payload_of(record)
             # An updated row may have been forwarded before the window forgot it.
-            if not was_kept and event["op"] != "u":
+            if not was_kept and payload_of(self._parser.parse(value, headers))["op"] != "u":
                 return []
-            event.update(op="d", before=event.get("before") or event["after"], after=None)
-            return [encode_json(record), *tombstone]
-        except (StreamDedupError, RecursionError):
+            return [self._parser.as_delete(value, headers), *tombstone]
+        except Exception as error:  # a schema with no place for a delete, or no registry now
+            self.advisor.warn(
+                f"A row that became a duplicate is withdrawn with no delete event: {error!s:.200}",
+                subject="withdrawal",
+            )
             return tombstone
 
     def _plain_time(self, number: float) -> float | None:
@@ -259,17 +246,6 @@ class Decoder:
         except RecordError:
             return LATEST + 1
 
-    def _has_fields(self, value: bytes) -> bool:
-        is_framed = self._framed is not None and value.startswith(b"\0")
-        return is_framed or self.value_format not in ("text", "html")
-
-    def _parse(self, value: bytes, headers: Headers) -> Any:
-        if self._framed and (self.value_format == "avro" or value.startswith(b"\0")):
-            return self._framed.read(value)
-        if value.startswith(b"\0") and len(value) > 5:
-            raise WrongOption(f"{NOT_JSON}: it starts as Avro does, which needs --schema-registry")
-        return parse_json(value)
-
     def _decode_carefully(
         self, value: bytes | None, headers: Headers, position: Callable[[int], str], index: int
     ) -> Document:
@@ -277,13 +253,13 @@ class Decoder:
             return Document("", op="delete")
         if len(value) > MAX_RECORD_BYTES:
             raise RecordError(TOO_LARGE)
-        if not self._has_fields(value):
+        if not self._parser.has_fields(value, headers):
             if self.value_format == "text":
                 return Document("", parse_text(value))
             from stream_dedup.formats.pages.charset import decode_html
 
             return Document("", html=decode_html(value))
-        record = self._parse(value, headers)
+        record = self._parser.parse(value, headers)
         if not self.envelope:
             return self.converter.document(record)
         kind, row = open_envelope(self.envelope, record, self.fields)
@@ -304,7 +280,7 @@ class Decoder:
         self, document: Document, key: bytes | None, position: Callable[[int], str], index: int
     ) -> None:
         if key:
-            document.id = key_id(key)
+            document.id = self._row_key(key) if document.op == "put" else key_id(key)
         elif document.url:
             from stream_dedup.formats.pages.urls import normalize_url
 
@@ -319,14 +295,17 @@ class Decoder:
         else:
             document.id = position(index)
 
+    def _row_key(self, key: bytes) -> str:
+        """A key as an id. Under an envelope that is its columns as JSON, without their schema."""
+        with suppress(RecordError):
+            if self.envelope and isinstance(row := payload_of(self._parser.parse_key(key)), dict):
+                return encode_json(row).decode()
+        return key_id(key)
 
-def _check_options(
-    fields: Fields, value_format: str, schema_registry: str | None, envelope: str | None
-) -> None:
+
+def _check_options(fields: Fields, value_format: str, envelope: str | None) -> None:
     if not fields.content.paths:
         raise SettingsError("--text-field needs the name of a field")
-    if value_format in ("avro", "protobuf") and not schema_registry:
-        raise SettingsError(f"--value-format {value_format} needs --schema-registry URL")
     if envelope and value_format in ("text", "html"):
         raise SettingsError(f"--value-format {value_format} has no envelope: leave out --envelope")
     if envelope == "debezium" and fields.op not in ("", STANDARD.op):

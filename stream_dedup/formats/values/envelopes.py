@@ -46,6 +46,13 @@ def open_envelope(envelope: str, record: Any, fields: Fields) -> Change:
     return change
 
 
+def make_delete(record: Any) -> Any:
+    """Turn a parsed Debezium put into the delete of its row, and return it."""
+    event = payload_of(record)
+    event.update(op="d", before=event.get("before") or event["after"], after=None)
+    return record
+
+
 def _connect(payload: Any) -> Change:
     if isinstance(payload, str):  # a line of a file, or MongoDB's document
         with suppress(RecordError):
@@ -71,7 +78,7 @@ def _debezium(payload: Any, fields: Fields) -> Change:
     if op == "t":
         return Change("truncate", {})
     is_heartbeat = payload.keys() == {"ts_ms"}
-    if op == "m" or is_heartbeat or (op is None and any(key in payload for key in _NOTICE_KEYS)):
+    if op == "m" or is_heartbeat or (not op and any(key in payload for key in _NOTICE_KEYS)):
         return Change("notice", {})
     if "before" in payload or "after" in payload:
         raise RecordError(f"a change event's 'op' must be c, r, u, d, t or m: {reprlib.repr(op)}")

@@ -1,0 +1,1 @@
+from tests.formats.values.registry import registry  # noqa: F401

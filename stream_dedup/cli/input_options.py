@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from stream_dedup.cli.options import option, option_group
 from stream_dedup.errors import SettingsError
@@ -109,9 +110,12 @@ def _build_decoder(values: dict[str, Any]) -> None:
     from stream_dedup.formats.values.decoder import Decoder
 
     paths = {role: values.pop(f"{role}_field") for role in Fields._fields}
+    context = click.get_current_context()
     texts = tuple(dict.fromkeys(paths["text"]))
-    paths["text"] = texts[0] if len(texts) == 1 else texts
-    fields, context = Fields(**paths), click.get_current_context()
+    # Beside --html-field, a `text` that the user named is joined with the page.
+    joins = paths["html"] and context.get_parameter_source("text_field") != ParameterSource.DEFAULT
+    paths["text"] = texts if joins or len(texts) != 1 else texts[0]
+    fields = Fields(**paths)
     if values["date_order"] and not fields.time:
         logger.warning("Not using --date-order: --time-field '' switches times off.")
     if context.command.name == "send" and values["extractor"] != "resiliparse" and not fields.html:

@@ -29,8 +29,11 @@ TEXT_SEPARATOR = "\n"
 # Where OpenAI, Anthropic, Gemini and ShareGPT keep the words of a message, or of a part of one.
 _MESSAGE_KEYS = ("content", "text", "parts", "value")
 _DEEPEST_LIST = 16
-# One word of ASCII with no tag: a flag, a count, a link or a file's name.
-_NO_PAGE = re.compile(r"\s*[!-;=-~]{1,2000}\s*")
+# What a field that happens to be called `html` holds: a flag, a count, a link or a file's name.
+_NO_PAGE = re.compile(
+    r"true|false|yes|no|[ynft]|null|none|nan?|[0-9.,]+|https?://[^\s<]+|[^\s<]+\.html?",
+    re.IGNORECASE,
+)
 _OWN_FIELD = "if the field is your own, set --op-field ''"
 
 
@@ -46,8 +49,8 @@ class Converter:
         self._times = times
         self._content = fields.content
         self._paths = frozenset(fields.paths)
-        self._text_is_named = fields.texts != ("text",)
-        self._html_is_named = bool(fields.html) or self._text_is_named
+        self._text_is_named = fields.text != "text"
+        self._html_is_named = bool(fields.html) or fields.texts != ("text",)
 
     def document(self, event: object) -> Document:
         """The event as a Document. Raises RecordError.

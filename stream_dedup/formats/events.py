@@ -59,7 +59,7 @@ class Fields(NamedTuple):
     """Where an event keeps each part, as the `--...-field` options say. '' is nowhere."""
 
     id: str = "id"
-    # Several are joined in order.
+    # Several are joined in order. Any but the default is joined with a page that `html` names.
     text: str | tuple[str, ...] = "text"
     url: str = "url"
     time: str = "timestamp"

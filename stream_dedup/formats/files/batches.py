@@ -7,7 +7,7 @@ from typing import Any
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.advice import SAMPLE_SIZE
 from stream_dedup.formats.conversion import Converter, NoContent
-from stream_dedup.formats.events import STANDARD
+from stream_dedup.formats.events import STANDARD, Event
 from stream_dedup.formats.files.detect import named_format
 from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
 from stream_dedup.formats.timestamps import (
@@ -102,54 +102,52 @@ def _decode_events(
     """For the formats whose readers have parsed the records already."""
     is_table = source.format in FORMATS_WITH_FIELDS
     converter = decoder.converter if is_table else _STANDARD_CONVERTER
-    documents, indices, rejected, without_content = [], [], {}, 0
+    decoded, no_content = DecodedBatch([], [], {}), None
+    indices = []
     for index, event in enumerate(events):
         try:
             if isinstance(event, RecordError):
                 raise event
-            documents.append(decoder.finish(converter.document(event), None, position, index))
+            document = decoder.finish(converter.document(event), None, position, index)
+            decoded.documents.append(document)
             indices.append(index)
         except RecordError as error:
-            rejected[index] = str(error)
-            without_content += isinstance(error, NoContent)
+            decoded.rejected[index] = str(error)
+            no_content = no_content or (str(error) if isinstance(error, NoContent) else None)
+    decoded.indices = indices
     if decoder.is_sampling and events:
+        advisor, fields = decoder.advisor, decoder.fields
+        cause = f"{source.name} is read as {source.format}, which"
         if decoder.envelope:
-            decoder.advisor.warn(
-                f"Not using --envelope: {source.name} is {source.format}, not JSON.",
-                subject="envelope",
-            )
-        sample = [events[index] for index in indices[:SAMPLE_SIZE]]
-        if not is_table:
-            cause = f"{source.name} is read as {source.format}, which"
-            decoder.advisor.say_unused(decoder.fields, decoder.date_order, cause)
-            decoder.advisor.check_first(documents, [{}], decoder.fields)
-        elif without_content and not any(
-            each.text or each.html or each.tokens for each in documents
-        ):
-            _refuse_table(events, rejected)
+            advisor.warn(f"Not using --envelope: {cause} has none.", subject="envelope")
+        if is_table:
+            rows = [events[index] for index in indices[:SAMPLE_SIZE]]
+            _check_content_column(source, decoder, decoded.documents, rows, no_content)
+            advisor.check_first(decoded.documents, rows, fields)
         else:
-            _name_content_column(source, sample, decoder)
-            decoder.advisor.check_first(documents, sample, decoder.fields)
-    return DecodedBatch(documents, indices, rejected)
+            advisor.say_unused(fields, decoder.date_order, cause)
+            advisor.check_first(decoded.documents, [{}], fields)
+    return decoded
 
 
-def _refuse_table(events: list[Any], rejected: dict[int, str]) -> None:
-    """Raise if the first rows show that an `html` or `tokens` column is a flag or a count."""
-    for index, reason in rejected.items():
-        row = events[index]
-        if (
-            isinstance(row, dict)
-            and "text" not in row
-            and reason.startswith(("'html'", "'tokens'"))
-        ):
-            raise UnreadableFile(reason)
+def _check_content_column(
+    source: Source,
+    decoder: Decoder,
+    documents: list[Document],
+    rows: list[Event],
+    no_content: str | None,
+) -> None:
+    """Where `html` or `tokens` stands in for a `text` column, say so, or refuse a flag or a count.
 
-
-def _name_content_column(source: Source, rows: list[Any], decoder: Decoder) -> None:
-    """Say so when a column that the user did not name stands in for `text`."""
-    content = decoder.fields.content
-    if rows and content.texts == ("text",) and not decoder.fields.html and "text" not in rows[0]:
-        column = next((path for path in content.paths if path in rows[0]), None)
+    `no_content` is why the first of the table's first rows that had no content was rejected.
+    """
+    fields = decoder.fields
+    if fields.text != STANDARD.text or fields.html:
+        return
+    if no_content and not any(each.text or each.html or each.tokens for each in documents):
+        raise UnreadableFile(no_content)
+    if rows and STANDARD.text not in rows[0]:
+        column = next((path for path in fields.content.paths if path in rows[0]), None)
         decoder.advisor.warn(
             f"{source.name} has no 'text' column, so its {column!r} column is compared. "
             "Name another with --text-field.",

@@ -89,11 +89,11 @@ def encode(event):
 class Process:
     """A `run` in the background."""
 
-    def __init__(self, arguments, log_path, env=None):
+    def __init__(self, arguments, log_path, env=None, command=COMMAND):
         self._log_path = log_path
         with log_path.open("wb") as log:
             self.popen = subprocess.Popen(
-                [*COMMAND, *map(str, arguments)], stderr=log, env=command_env(**(env or {}))
+                [*command, *map(str, arguments)], stderr=log, env=command_env(**(env or {}))
             )
 
     @property
@@ -158,6 +158,7 @@ class Pipeline:
         self.group = f"stream-dedup.{self.input}"
         self.alerts_topic, self.unique_topic = f"{self.input}.alerts", f"{self.input}.unique"
         self.state_topic, self.dead_topic = f"{self.group}.state", f"{self.group}.dead-letters"
+        self.exchange_topic = f"{self.state_topic}.exchange"
         self.processes = []
         self.admin = KafkaAdminClient(bootstrap_servers=servers, reconnect_backoff_max_ms=200)
         self.create(self.input, partitions, configs)
@@ -197,9 +198,9 @@ class Pipeline:
             *extra,
         ]
 
-    def launch(self, arguments, env=None):
+    def launch(self, arguments, env=None, command=COMMAND):
         log = self._folder / f"{self.input}-{len(self.processes)}.log"
-        self.processes.append(Process(arguments, log, env))
+        self.processes.append(Process(arguments, log, env, command))
         return self.processes[-1]
 
     def start(self, *extra, env=None):

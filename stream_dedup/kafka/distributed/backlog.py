@@ -161,7 +161,8 @@ class Backlog:
 
         promised = quota_end(count)
         reach = None
-        if self.has_more or promised < len(self):
+        # Another shard may be fresh for a round longer, and would sit out one with no horizon.
+        if self.has_more or promised < len(self) or (fresh and count < len(self)):
             following = self.raw[0].timestamp if self.raw else self.last_time
             reach = max(stamps[count:promised], default=following)
         outcomes = self._outcomes[:count]

@@ -51,10 +51,6 @@ def wait_until_consumed(pipeline, worker):
     worker.wait_until(lambda: pipeline.committed() == pipeline.offsets(pipeline.input))
 
 
-def exchange_topic(pipeline):
-    return f"{pipeline.state_topic}.exchange"
-
-
 def kept_records(pipeline, topic):
     """By partition."""
     starts, ends = pipeline.offsets(topic, OffsetSpec.EARLIEST), pipeline.offsets(topic)

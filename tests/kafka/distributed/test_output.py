@@ -88,7 +88,7 @@ def test_twins_that_come_at_one_instant_on_two_workers_give_one_alert(make_pipel
     assert len(pipeline.unique()) == 200
 
     def written():
-        topics = (cluster.exchange_topic(pipeline), pipeline.state_topic)
+        topics = (pipeline.exchange_topic, pipeline.state_topic)
         return [pipeline.offsets(topic) for topic in topics]
 
     def stays_quiet():

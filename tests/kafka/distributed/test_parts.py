@@ -107,6 +107,13 @@ def test_rounds_take_a_backlog_in_time_order_and_always_get_on(seed):
     assert taken == sorted(chain(*stamps))
 
 
+def test_a_shard_that_is_fresh_for_a_round_longer_is_not_overtaken():
+    first, second = backlog_of([2, 4]), backlog_of([1, 3])
+    horizon = first.cut(None, ROOMY, fresh=True).reach
+    cuts = [first.cut(horizon, ROOMY, fresh=False), second.cut(horizon, ROOMY, fresh=True)]
+    assert [cut.range.end for cut in cuts] == [2, 2]
+
+
 def test_an_absurd_timestamp_holds_up_nothing_for_good():
     backlog, horizon, taken = backlog_of([5, 1 << 60, 6, -1, 7, 8]), None, Counter()
     for _ in range(8):

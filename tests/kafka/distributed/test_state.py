@@ -66,7 +66,7 @@ def test_new_partitions_get_shards_while_running_and_while_stopped(make_pipeline
 
 def test_internal_topics_stay_bounded_with_small_message_limits(make_pipeline):
     pipeline = make_pipeline(partitions=2)
-    exchange = cluster.exchange_topic(pipeline)
+    exchange = pipeline.exchange_topic
     pipeline.create(exchange, 1, {"retention.ms": "60000"})
     assert "retention.ms=-1" in pipeline.refusal(DISTRIBUTED)
     pipeline.delete(exchange)
@@ -92,7 +92,7 @@ def test_internal_topics_stay_bounded_with_small_message_limits(make_pipeline):
 
 def test_a_hole_in_the_exchange_is_refused_and_a_fresh_start_ignores_old_rounds(make_pipeline):
     pipeline = make_pipeline(partitions=2)
-    exchange = cluster.exchange_topic(pipeline)
+    exchange = pipeline.exchange_topic
     pipeline.put([story(1), story(2, like=1)])
     pipeline.run(DISTRIBUTED)
     pipeline.delete(pipeline.state_topic)

@@ -1,0 +1,1 @@
+from tests.kafka.conftest import make_pipeline  # noqa: F401

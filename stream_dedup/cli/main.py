@@ -2,25 +2,16 @@
 
 import importlib
 import logging
-import os
-import sys
 from typing import Any
 
 import click
 
+from stream_dedup.cli.terminal import discard_stdout, printable
 from stream_dedup.errors import SettingsError, StreamDedupError
 
+__all__ = ["SUBCOMMANDS", "main", "printable"]
+
 SUBCOMMANDS = ("scan", "run", "send", "compare", "tune", "report")
-
-
-def printable(message: str) -> str:
-    """One line that a terminal shows and does not obey, whatever users' text is in it."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-
-
-def discard_stdout() -> None:
-    """Stop Python from complaining, as it exits, of output that has nowhere to go."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _PrintableFormatter(logging.Formatter):

@@ -41,7 +41,8 @@ def command(
     Alerts go to stdout as JSON Lines, and the summary to stderr. The exit status is 3 if some
     records were rejected.
     """
-    from stream_dedup.cli.scanning import Outputs, scan
+    from stream_dedup.cli.scan_outputs import Outputs
+    from stream_dedup.cli.scanning import scan
 
     outputs = Outputs(unique, rejects, state)
     click.get_current_context().exit(scan(paths, reader, settings, threads, outputs))

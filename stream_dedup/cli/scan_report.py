@@ -4,17 +4,21 @@ import base64
 import sys
 import time
 from collections import Counter
-from typing import TYPE_CHECKING, Any, BinaryIO, Self
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
-from stream_dedup.cli.main import printable
+from stream_dedup.cli.terminal import printable, printable_json
+from stream_dedup.formats.files.output import OutputFile
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.files.sources import Reject
 from stream_dedup.records import BatchResult, DuplicateAlert
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from stream_dedup.engine.engine import Engine
 
 _REJECTS_SHOWN = 20
 # A scan that ends sooner needs no bar, and is spared the import.
@@ -28,13 +32,13 @@ def _counted(number: int, noun: str) -> str:
 class ScanReport:
     """Counts what happens, shows progress on a terminal, and sums up."""
 
-    def __init__(self, reader: FileReader, rejects_file: BinaryIO | None) -> None:
+    def __init__(self, reader: FileReader) -> None:
         self.records = 0
         self.rejected = 0
-        self._dropped = 0
+        self.dropped = 0
         self._alerts: Counter[bool] = Counter()
         self._reader = reader
-        self._rejects_file = rejects_file
+        self.rejects_file: OutputFile | None = None
         self._started = time.monotonic()
         self._progress: Progress | None = None
         self._on_terminal = sys.stderr.isatty()
@@ -45,10 +49,19 @@ class ScanReport:
     def __exit__(self, *_: object) -> None:
         self.hide_progress()
 
+    def start(self, engine: "Engine") -> None:
+        """Call when the engine is ready, so that its counts and the time start here."""
+        self._started = time.monotonic()
+        self._before = self._after = engine.stats()
+
+    def add_engine_counts(self, engine: "Engine") -> None:
+        """Call when the last batch is done."""
+        self._after = engine.stats()
+
     def add(self, accepted: int, result: BatchResult, rejects: list[Reject]) -> None:
         """Take in one batch's outcome."""
         self.records += accepted + len(rejects)
-        self._dropped += len(result.dropped)
+        self.dropped += len(result.dropped)
         self._alerts.update(isinstance(alert, DuplicateAlert) for alert in result.alerts)
         for reject in rejects:
             self.rejected += 1
@@ -56,17 +69,18 @@ class ScanReport:
                 self.say(f"Rejected {reject.location}: {reject.reason}")
             elif self.rejected == _REJECTS_SHOWN + 1:
                 self.say("More rejects are counted but not shown.")
-            if self._rejects_file:
-                self._rejects_file.write(_reject_line(reject))
-        if rejects and self._rejects_file:
-            self._rejects_file.flush()
+            if self.rejects_file:
+                self.rejects_file.write(_reject_line(reject))
+        if rejects and self.rejects_file:
+            self.rejects_file.flush()
         if self._on_terminal and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
             self._show_progress()
 
     def say(self, message: str) -> None:
         """One line on stderr."""
         self.hide_progress()
-        print(printable(message), file=sys.stderr, flush=True)
+        with suppress(OSError):  # a terminal that has hung up must not cost the save
+            print(printable(message), file=sys.stderr, flush=True)
 
     def summarise(self) -> None:
         """The closing lines."""
@@ -76,19 +90,20 @@ class ScanReport:
         self.say(
             f"Scanned {_counted(self.records, 'record')} in "
             f"{time.monotonic() - self._started:.1f} s: {alerts}, "
-            f"{self.records - self.rejected - self._dropped:,} kept, {self._dropped:,} dropped, "
+            f"{self.records - self.rejected - self.dropped:,} kept, {self.dropped:,} dropped, "
             f"{self.rejected:,} rejected."
         )
         if skipped := +self._reader.skipped:
             reasons = ", ".join(f"{why} ({count:,})" for why, count in skipped.most_common())
             self.say(f"Skipped {skipped.total():,}: {reasons}.")
-        if self.rejected and not self._rejects_file:
+        if self.rejected and not self.rejects_file:
             self.say("To keep the rejected records, add --rejects FILE.")
 
     def hide_progress(self) -> None:
         """Clear the bar, which comes back with the next batch."""
         if self._progress and self._progress.live.is_started:
-            self._progress.stop()
+            with suppress(OSError):
+                self._progress.stop()
 
     def _show_progress(self) -> None:
         if not self._progress:
@@ -121,4 +136,4 @@ def _reject_line(reject: Reject) -> bytes:
         line["record"] = reject.raw.decode()
     except UnicodeDecodeError:
         line["record_base64"] = base64.b64encode(reject.raw).decode()
-    return msgspec.json.encode(line) + b"\n"
+    return printable_json(msgspec.json.encode(line)) + b"\n"

@@ -1,163 +1,235 @@
 """One scan, from opening its outputs to saving its state."""
 
-import os
-import signal
-import stat
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
-from types import FrameType
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING
 
 import msgspec
 
-from stream_dedup.cli.main import discard_stdout
+from stream_dedup.cli.scan_outputs import Outputs, identities, refuse_overwriting
 from stream_dedup.cli.scan_report import ScanReport
-from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.cli.scan_signals import Signals
+from stream_dedup.cli.terminal import discard_stdout, printable_json
+from stream_dedup.errors import StreamDedupError
 from stream_dedup.formats.files.batches import Batch
-from stream_dedup.formats.files.folders import STDIN, Identity, identity_of, list_files
+from stream_dedup.formats.files.folders import list_files, versioned_tables
+from stream_dedup.formats.files.output import OutputFile
 from stream_dedup.formats.files.reader import FileReader
-from stream_dedup.formats.files.unique import UniqueWriter, open_output
+from stream_dedup.formats.files.unique import UniqueWriter
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
-    from stream_dedup.engine.engine import Engine
+    from stream_dedup.cli.scan_state import ScanState
 
 SOME_REJECTED = 3
 # A shell reports a signal as 128 plus its number, and SIGPIPE is 13.
 _BY_SIGNAL = 128
 _PIPE_CLOSED = _BY_SIGNAL + 13
-_NO_FILE = (0, 0)
 
-
-class Outputs(NamedTuple):
-    """The paths that a scan writes."""
-
-    unique: str | None
-    rejects: str | None
-    state: str | None
-
-
-class _Signals:
-    """Lets Ctrl-C and SIGTERM break off reading, but never a batch that is being applied."""
-
-    def __init__(self) -> None:
-        self.received = 0
-        self._reading = False
-
-    def __enter__(self) -> Self:
-        numbers = (signal.SIGINT, signal.SIGTERM)
-        self._previous = {number: signal.signal(number, self._handle) for number in numbers}
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
-
-    def _handle(self, number: int, _: FrameType | None) -> None:
-        self.received = number
-        signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
-        if self._reading:
-            self._reading = False
-            raise KeyboardInterrupt
-
-    def until_received(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        while True:
-            try:
-                self._reading = True
-                batch = None if self.received else next(batches, None)
-                self._reading = False
-            except KeyboardInterrupt:
-                return
-            finally:
-                self._reading = False
-            if batch is None:
-                return
-            yield batch
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 
 def scan(
     paths: Sequence[str], reader: FileReader, settings: Settings, threads: int, outputs: Outputs
 ) -> int:
-    """Returns the exit status."""
-    _refuse_overwriting(paths, outputs)
+    """Scan the paths into the outputs, and return the exit status."""
+    refuse_overwriting(paths, outputs)
     with ExitStack() as closing:
-        signals = closing.enter_context(_Signals())
-        store = None
-        if outputs.state:
-            from stream_dedup.engine.snapshot import StateDirectory
-
-            store = closing.enter_context(StateDirectory(outputs.state))
-            engine = store.load(settings, threads)
-        else:
-            from stream_dedup.engine.engine import Engine
-
-            engine = Engine(settings, threads)
+        signals = closing.enter_context(Signals())
+        report = closing.enter_context(ScanReport(reader))
         try:
-            report = _detect(paths, reader, engine, outputs, signals)
+            _Scan(paths, reader, outputs, signals, report).run(settings, threads, closing)
+        except KeyboardInterrupt:  # while waiting for a pipe, before any record was read
+            pass
         except BrokenPipeError:
-            # Nothing is saved, because the state would count alerts that nobody got.
+            # Nothing more is saved, because the state would count alerts that nobody got.
             discard_stdout()
             return _PIPE_CLOSED if any(outputs) else 0
         except OSError as error:
             if error.filename:
                 raise
             raise StreamDedupError(f"cannot write the output: {error.strerror}") from error
-        if store:
-            store.save(engine)
-        if signals.received:
-            report.say("Stopped before the end of the input.")
         report.summarise()
     if signals.received:
         return _BY_SIGNAL + signals.received
     return SOME_REJECTED if report.rejected else 0
 
 
-def _detect(
-    paths: Sequence[str],
-    reader: FileReader,
-    engine: "Engine",
-    outputs: Outputs,
-    signals: _Signals,
-) -> ScanReport:
-    """Run every batch through the detector. On return all output is written and closed."""
-    with ExitStack() as closing:
-        if outputs.state:
-            closing.callback(_sync, outputs)
-        unique = outputs.unique and closing.enter_context(UniqueWriter(open_output(outputs.unique)))
-        rejects_file = (
-            closing.enter_context(open_output(outputs.rejects)) if outputs.rejects else None
+class _Scan:
+    def __init__(
+        self,
+        paths: Sequence[str],
+        reader: FileReader,
+        outputs: Outputs,
+        signals: Signals,
+        report: ScanReport,
+    ) -> None:
+        self._paths, self._reader, self._names = paths, reader, outputs
+        self._signals, self._report = signals, report
+        self._files = list_files(paths, Counter(), identities(*outputs, 1, 2))
+        self._from_pipe = any(file.size is None for file in self._files)
+        self._outputs: dict[str, OutputFile] = {}
+        self._writer: UniqueWriter | None = None
+        self._state: ScanState | None = None
+
+    def run(self, settings: Settings, threads: int, closing: ExitStack) -> None:
+        for folder in versioned_tables(self._files):
+            self._report.say(
+                f"{folder} is a Delta, Hudi or Iceberg table, whose log is not read: rows that "
+                "were deleted or rewritten are scanned too. Export the table to avoid that."
+            )
+        self._load_engine(settings, threads, closing)
+        try:
+            self._open_outputs()
+            self._detect()
+            if self._writer:
+                self._writer.close()
+            for output in self._outputs.values():
+                output.close()
+            if self._signals.received:
+                self._stop()
+            else:
+                self._finish()
+        except BaseException:
+            self._fail()
+            raise
+        self._report.add_engine_counts(self._engine)
+
+    def _load_engine(self, settings: Settings, threads: int, closing: ExitStack) -> None:
+        if self._names.state:
+            from stream_dedup.cli.scan_state import ScanState
+            from stream_dedup.engine.snapshot import StateDirectory
+            from stream_dedup.formats.files.fingerprints import Inputs
+
+            self._state = ScanState(
+                closing.enter_context(StateDirectory(self._names.state)),
+                Inputs(self._files, closing),
+                self._signals,
+                from_pipe=self._from_pipe,
+                unique=self._names.unique,
+            )
+            self._state.load(settings, threads, self._report.say)
+            self._engine = self._state.engine
+        else:
+            from stream_dedup.engine.engine import Engine
+
+            self._engine = Engine(settings, threads)
+        self._report.start(self._engine)
+
+    def _open_outputs(self) -> None:
+        state = self._state
+        for option, name in self._names.files.items():
+            output = self._outputs[option] = (
+                state.open_output(option, name) if state else OutputFile(name, live=self._from_pipe)
+            )
+            if output.start and state and state.start.carries_on:
+                self._report.say(f"Adding to {output.location}, which a stopped scan began.")
+            elif output.live and output.replaces_a_file and sys.stderr.isatty():
+                self._report.say(f"Writing to {output.location} until the input ends.")
+        self._report.rejects_file = self._outputs.get("--rejects")
+        if unique := self._outputs.get("--unique"):
+            self._writer = UniqueWriter(unique, self._files, state.earlier_shape if state else "")
+            if state:
+                state.writer = self._writer
+
+    def _detect(self) -> None:
+        """Run every batch through the detector, up to the end or a signal."""
+        state = self._state
+        locations = (output.location for output in self._outputs.values())
+        batches = self._reader.read(
+            self._paths,
+            events_before=self._engine.events,
+            whole_rows=bool(self._writer),
+            ignored=identities(*self._names, *locations, 1, 2),
+            read_pipe=state.read_pipe if state else None,
         )
-        report = closing.enter_context(ScanReport(reader, rejects_file))
-        batches = reader.read(
-            paths,
-            events_before=engine.events,
-            whole_rows=bool(unique),
-            ignored={_identity(output) for output in (*outputs, 1, 2)} - {_NO_FILE},
-        )
-        encode_lines = msgspec.json.Encoder().encode_lines
-        shares_terminal = sys.stdout.isatty()
         batch = None
-        for batch in signals.until_received(batches):
-            if unique:
-                unique.prepare(batch)
-            result = engine.add_batch(batch.documents)
-            if result.alerts:
-                if shares_terminal:
-                    report.hide_progress()
-                _write_stdout(encode_lines(result.alerts))
-            if unique:
-                unique.write(batch, result.dropped.union(result.rejected))
-            refused = [batch.reject(n, reason) for n, reason in sorted(result.rejected.items())]
-            report.add(len(batch.documents) - len(refused), result, batch.rejects + refused)
-        if batch and batch.source.format == "text" and report.records == 1 and not outputs.state:
-            report.say(
+        for batch in self._signals.until_received(batches):
+            self._apply(batch)
+            if state:
+                if batch.documents and batch.source.file:
+                    state.inputs.begin(batch.source.file)
+                state.save_if_due()
+        if batch and batch.source.format == "text" and self._report.records == 1 and not state:
+            self._report.say(
                 f"{batch.source.name} was read as one document. "
                 "For a document a line, set --format lines."
             )
-    return report
+
+    def _apply(self, batch: Batch) -> None:
+        if self._writer:
+            self._writer.prepare(batch)
+        result = self._engine.add_batch(batch.documents)
+        if self._writer:
+            self._writer.write(batch, result)
+        if result.alerts:
+            if sys.stdout.isatty():
+                self._report.hide_progress()
+            _write_stdout(printable_json(_encode_lines(result.alerts)))
+        refused = [batch.reject(n, reason) for n, reason in sorted(result.rejected.items())]
+        self._report.add(len(batch.documents) - len(refused), result, batch.rejects + refused)
+
+    def _finish(self) -> None:
+        """The outputs get their names, and then the state says that they have."""
+        state, report, unique = self._state, self._report, self._outputs.get("--unique")
+        all_rejected = report.rejected == report.records > 0
+        if unique and all_rejected and unique.replaces_a_file and not unique.start:
+            report.say(f"No record could be read, so {unique.name} stands as it was.")
+            self._outputs.pop("--unique").discard()
+        if state and not all_rejected:
+            state.take_over_outputs()
+            if unique and report.dropped:
+                state.refuse_own_output(unique)
+            if unique and (kept := state.keep_replaced(unique)):
+                report.say(f"The earlier {unique.name} is now {kept}.")
+        for output in self._outputs.values():
+            output.publish()
+        if state and not all_rejected:
+            state.save(finished=True)
+
+    def _stop(self) -> None:
+        """After a signal. An unfinished output gets its name only if no other file has it."""
+        state = self._state
+        self._report.say("Stopped before the end of the input.")
+        saves = bool(state and not state.is_behind and self._report.records)
+        if state and saves:
+            state.take_over_outputs()
+        for output in self._outputs.values():
+            if not output.replaces_a_file and (saves or not state):
+                output.publish()
+        if state and saves:
+            state.save(finished=False)
+        self._leave_unfinished()
+
+    def _fail(self) -> None:
+        if self._writer:
+            if self._from_pipe or (self._state and self._state.has_saved):
+                with suppress(OSError, StreamDedupError):
+                    self._writer.close()
+            self._writer.abandon()
+        for output in self._outputs.values():
+            with suppress(OSError):
+                output.close()
+        with suppress(OSError):
+            self._leave_unfinished()
+
+    def _leave_unfinished(self) -> None:
+        """Keep the outputs that hold records which may not come again, and remove the rest."""
+        state = self._state
+        for output in self._outputs.values():
+            if output.location == output.target or not output.location.exists():
+                continue
+            is_counted = bool(state and state.counts(output))
+            if is_counted or (output.live and output.size and not (state and state.is_behind)):
+                self._report.say(
+                    f"{output.name} is as it was. The unfinished output is in {output.location}."
+                )
+            else:
+                output.discard()
+                if output.replaces_a_file and self._signals.received:
+                    self._report.say(f"{output.name} is as it was.")
 
 
 def _write_stdout(content: bytes) -> None:
@@ -166,40 +238,3 @@ def _write_stdout(content: bytes) -> None:
     while rest:
         rest = rest[sys.stdout.buffer.write(rest) or 0 :]
     sys.stdout.buffer.flush()
-
-
-def _sync(outputs: Outputs) -> None:
-    """Put the output on disk before the state that counts it as done."""
-    with suppress(OSError):  # pipes and terminals cannot
-        os.fsync(1)
-    for path in (outputs.unique, outputs.rejects):
-        if path and os.path.isfile(path):
-            with open(path, "ab") as file:
-                os.fsync(file.fileno())
-
-
-def _identity(file: str | int | None) -> Identity:
-    """Of a file or folder that exists. Devices and pipes can be shared, so they have none."""
-    with suppress(OSError):
-        if file and stat.S_IFMT((status := os.stat(file)).st_mode) in (stat.S_IFREG, stat.S_IFDIR):
-            return identity_of(status)
-    return _NO_FILE
-
-
-def _refuse_overwriting(paths: Sequence[str], outputs: Outputs) -> None:
-    named = {"--unique": outputs.unique, "--rejects": outputs.rejects}
-    taken = {_identity(1): "the alerts on stdout"}
-    if any(_identity(path) != _NO_FILE for path in named.values()):
-        taken |= {file.identity: f"the input {file.name}" for file in list_files(paths, Counter())}
-    for option, path in named.items():
-        if path == STDIN:
-            raise SettingsError(f"{option} needs a file, because alerts go to stdout")
-        if (identity := _identity(path)) != _NO_FILE and identity in taken:
-            raise SettingsError(f"{option} {path} would overwrite {taken[identity]}")
-    if outputs.unique and outputs.rejects and outputs.unique != os.devnull:
-        linked = _identity(outputs.unique) == _identity(outputs.rejects) != _NO_FILE
-        if linked or Path(outputs.unique).resolve() == Path(outputs.rejects).resolve():
-            raise SettingsError("--unique and --rejects need a file each")
-    # `scan a.jsonl >> a.jsonl` would read its own alerts for ever.
-    if _identity(1) != _NO_FILE and _identity(1) in map(_identity, paths):
-        raise SettingsError("stdout is one of the inputs: write the alerts to another file")

@@ -1,12 +1,26 @@
-"""A snapshot in a folder: a checkpoint's chunks, each after its length, then a closing mark."""
+"""An engine's state in a folder.
 
+    snapshot          chunks, each after its length; then a length of 0 and a checksum of them all
+    restore-point-*   an earlier snapshot, which the present one names
+    lock
+
+The chunks are a checkpoint of the engine, and then at most one note: bytes of the caller's that
+are saved with the state or not at all.
+
+    "SDNT" | note version, 2 bytes | xxh3-64 of the body, 8 bytes | body, in MessagePack
+"""
+
+import itertools
 import os
+import shutil
 import struct
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Annotated, BinaryIO, Self
 
+import msgspec
 import xxhash
 from filelock import FileLock, Timeout
 
@@ -17,49 +31,29 @@ from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings
 
 _LENGTH = struct.Struct("<I")
-_LONGEST_CHUNK = 1 << 26
+_NOTE_MAGIC = b"SDNT"
+_NOTE_VERSION = 1
+_NOTE_PREFIX = struct.Struct("<4sHQ")
+_RESTORE_POINT = "restore-point-"
 
 
-def _read_chunks(snapshot: BinaryIO) -> Iterator[bytes]:
-    """The closing mark is a length of 0 and a checksum, which shows a missing or moved chunk."""
-    checksum = xxhash.xxh3_64()
-    while len(prefix := snapshot.read(_LENGTH.size)) == _LENGTH.size:
-        (length,) = _LENGTH.unpack(prefix)
-        if length == 0:
-            if snapshot.read(checksum.digest_size + 1) != checksum.digest():
-                raise damaged("the closing checksum does not match")
-            return
-        if length > _LONGEST_CHUNK or len(chunk := snapshot.read(length)) < length:
-            break
-        checksum.update(chunk)
-        yield chunk
-    raise damaged("the snapshot is cut short")
+class _Note(msgspec.Struct):
+    content: bytes
+    # The file's name. None stands for an empty index.
+    restore_point: Annotated[str, msgspec.Meta(pattern=f"^{_RESTORE_POINT}[0-9a-f]+$")] | None
 
 
 class StateDirectory:
-    """Holds the folder's lock while it is open."""
+    """Loads and saves an engine. Holds the folder's lock while it is open."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._folder = Path(path)
-        self._snapshot = self._folder / "snapshot"
-        self._lock = FileLock(self._folder / "lock", timeout=0)
-
-    @contextmanager
-    def _naming_the_folder(self) -> Iterator[None]:
-        try:
-            yield
-        except Timeout:
-            raise StateError(
-                f"{self._folder} is in use by another process. Wait for it, or use another folder"
-            ) from None
-        except OSError as error:
-            raise StateError(f"cannot keep state in {self._folder}: {error.strerror}") from None
-        except StateError as error:
-            raise StateError(f"{self._folder}: {error}") from None
+        self.folder = Path(path)
+        self._snapshot = self.folder / "snapshot"
+        self._lock = FileLock(self.folder / "lock", timeout=0)
 
     def __enter__(self) -> Self:
         with self._naming_the_folder():
-            self._folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         return self
 
@@ -67,31 +61,157 @@ class StateDirectory:
         self._lock.release()
 
     def load(self, settings: Settings, threads: int = 1) -> Engine:
-        """The saved engine, or an empty one."""
+        """The saved engine, or an empty one if the folder has none."""
         with self._naming_the_folder():
-            if not self._snapshot.exists():
-                return Engine(settings, threads)
-            with self._snapshot.open("rb") as snapshot:
-                return restore(settings, _read_chunks(snapshot), threads)
+            return _load(self._snapshot if self._snapshot.exists() else None, settings, threads)
 
-    def save(self, engine: Engine) -> None:
-        """A crash leaves the old snapshot or the new one, whole."""
-        draft, checksum = self._folder / "snapshot.draft", xxhash.xxh3_64()
+    def load_restore_point(self, settings: Settings, threads: int = 1) -> Engine:
+        """The engine that the folder held before the last save with `new_restore_point`."""
         with self._naming_the_folder():
+            name = self._restore_point()
+            if name and not (self.folder / name).exists():
+                raise damaged(f"the file {name} is missing")
+            return _load(self.folder / name if name else None, settings, threads)
+
+    def note(self) -> bytes:
+        """The note of the last save, which is empty if it had none. Reads no index."""
+        with self._naming_the_folder():
+            return note.content if (note := self._read_note()) else b""
+
+    def save(self, engine: Engine, note: bytes = b"", *, new_restore_point: bool = False) -> None:
+        """Replace the snapshot. A crash leaves the old one or the new one, whole.
+
+        A save without a note leaves no restore point. One with a note keeps the present restore
+        point, or with `new_restore_point` makes one of the snapshot that it replaces.
+        """
+        with self._naming_the_folder():
+            chunks: Iterable[bytes] = Journal(engine).checkpoint()
+            kept = None
+            if note:
+                kept = self._copy_snapshot() if new_restore_point else self._restore_point()
+                chunks = itertools.chain(chunks, [_encode_note(_Note(note, kept))])
+            draft = self.folder / "snapshot.draft"
             try:
-                with draft.open("wb") as snapshot:
-                    for chunk in Journal(engine).checkpoint():
-                        snapshot.writelines([_LENGTH.pack(len(chunk)), chunk])
-                        checksum.update(chunk)
-                    snapshot.writelines([_LENGTH.pack(0), checksum.digest()])
-                    snapshot.flush()
-                    os.fsync(snapshot.fileno())
+                _write_chunks(draft, chunks)
                 draft.replace(self._snapshot)
             finally:
                 draft.unlink(missing_ok=True)
-            if os.name == "posix":
-                folder = os.open(self._folder, os.O_RDONLY)
-                try:
-                    os.fsync(folder)
-                finally:
-                    os.close(folder)
+            sync_folder(self.folder)
+            for restore_point in self.folder.glob(_RESTORE_POINT + "*"):
+                if restore_point.name != kept:
+                    restore_point.unlink()
+
+    @contextmanager
+    def _naming_the_folder(self) -> Iterator[None]:
+        try:
+            yield
+        except Timeout:
+            raise StateError(
+                f"{self.folder} is in use by another process. Wait for it, or use another folder"
+            ) from None
+        except OSError as error:
+            raise StateError(f"cannot keep state in {self.folder}: {error.strerror}") from None
+        except StateError as error:
+            raise StateError(f"{self.folder}: {error}") from None
+
+    def _read_note(self) -> _Note | None:
+        if not self._snapshot.exists():
+            return None
+        with self._snapshot.open("rb") as snapshot:
+            while length := _read_length(snapshot):
+                start = snapshot.read(min(length, len(_NOTE_MAGIC)))
+                if start == _NOTE_MAGIC:
+                    return _decode_note(start + snapshot.read(length - len(start)))
+                snapshot.seek(length - len(start), os.SEEK_CUR)
+        return None
+
+    def _restore_point(self) -> str | None:
+        return note.restore_point if (note := self._read_note()) else None
+
+    def _copy_snapshot(self) -> str | None:
+        if not self._snapshot.exists():
+            return None
+        name = _RESTORE_POINT + uuid.uuid4().hex[:12]
+        link_or_copy(self._snapshot, self.folder / name)
+        return name
+
+
+def link_or_copy(source: Path, copy: Path) -> None:
+    """Keep a file that is about to be replaced: at no cost where the file system has hard links."""
+    try:
+        os.link(source, copy)
+    except OSError:
+        shutil.copy(source, copy)
+        with copy.open("ab") as file:
+            os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Put a folder's new and renamed entries on disk."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _load(path: Path | None, settings: Settings, threads: int) -> Engine:
+    if path is None:
+        return Engine(settings, threads)
+    with path.open("rb") as snapshot:
+        chunks = (chunk for chunk in _read_chunks(snapshot) if not chunk.startswith(_NOTE_MAGIC))
+        return restore(settings, chunks, threads)
+
+
+def _write_chunks(path: Path, chunks: Iterable[bytes]) -> None:
+    checksum = xxhash.xxh3_64()
+    with path.open("wb") as snapshot:
+        for chunk in chunks:
+            snapshot.writelines([_LENGTH.pack(len(chunk)), chunk])
+            checksum.update(chunk)
+        snapshot.writelines([_LENGTH.pack(0), checksum.digest()])
+        snapshot.flush()
+        os.fsync(snapshot.fileno())
+
+
+def _read_chunks(snapshot: BinaryIO) -> Iterator[bytes]:
+    """Yields each chunk. The closing checksum shows one that is missing or has moved."""
+    checksum = xxhash.xxh3_64()
+    while length := _read_length(snapshot):
+        chunk = snapshot.read(length)
+        checksum.update(chunk)
+        yield chunk
+    if snapshot.read(checksum.digest_size + 1) != checksum.digest():
+        raise damaged("the closing checksum does not match")
+
+
+def _read_length(snapshot: BinaryIO) -> int:
+    """The length of the next chunk, which is all in the file, or 0 at the end."""
+    prefix = snapshot.read(_LENGTH.size)
+    length = int.from_bytes(prefix, "little")
+    left = os.fstat(snapshot.fileno()).st_size - snapshot.tell()
+    if len(prefix) < _LENGTH.size or length > left:
+        raise damaged("the snapshot is cut short")
+    return length
+
+
+def _encode_note(note: _Note) -> bytes:
+    body = msgspec.msgpack.encode(note)
+    return _NOTE_PREFIX.pack(_NOTE_MAGIC, _NOTE_VERSION, xxhash.xxh3_64_intdigest(body)) + body
+
+
+def _decode_note(chunk: bytes) -> _Note:
+    try:
+        _, version, checksum = _NOTE_PREFIX.unpack_from(chunk)
+        if version != _NOTE_VERSION:
+            raise StateError(
+                f"the stored state has a note of format version {version}, and this release "
+                f"reads version {_NOTE_VERSION}. Upgrade stream-dedup"
+            )
+        body = chunk[_NOTE_PREFIX.size :]
+        if xxhash.xxh3_64_intdigest(body) != checksum:
+            raise damaged("a checksum does not match")
+        return msgspec.msgpack.decode(body, type=_Note)
+    except (struct.error, msgspec.DecodeError) as error:
+        raise damaged(error) from None

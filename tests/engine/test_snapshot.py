@@ -56,3 +56,22 @@ def test_a_failed_save_leaves_the_old_snapshot(store, tmp_path, monkeypatch):
         store.save(Engine(Settings()))
     assert len(store.load(Settings())) == 2
     assert not (tmp_path / "snapshot.draft").exists()
+
+
+def test_a_note_and_its_restore_point_last_until_a_save_without_one(store, tmp_path):
+    engine = store.load(Settings())
+    for n, note in enumerate([b"first", b"second"]):
+        engine.add_batch([Document(f"new {n}", prose(10 + n))])
+        store.save(engine, note, new_restore_point=n == 0)
+    assert store.note() == b"second"
+    assert (len(store.load(Settings())), len(store.load_restore_point(Settings()))) == (4, 2)
+    store.save(engine)
+    assert (store.note(), list(tmp_path.glob("restore-point-*"))) == (b"", [])
+
+
+def test_a_damaged_note_is_refused(store, tmp_path):
+    store.save(store.load(Settings()), b"a note")
+    whole = (tmp_path / "snapshot").read_bytes()
+    (tmp_path / "snapshot").write_bytes(whole.replace(b"a note", b"a nose"))
+    with pytest.raises(StateError, match="damaged"):
+        store.note()

@@ -1,0 +1,134 @@
+"""Parquet and Arrow inputs as records."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+
+from stream_dedup.errors import RecordError
+from stream_dedup.formats.events import MAX_RECORD_BYTES, TOO_LARGE, Fields
+from stream_dedup.formats.files import streams
+from stream_dedup.formats.files.columns import match_columns
+from stream_dedup.formats.files.detect import binary_format
+from stream_dedup.formats.files.folders import InputFile
+from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
+from stream_dedup.formats.files.tables.arrow import needs_seeking, open_arrow
+from stream_dedup.formats.files.tables.implied import Implied, implied_columns
+from stream_dedup.formats.files.tables.parquet import open_parquet
+from stream_dedup.formats.files.tables.table import (
+    DAMAGE,
+    Table,
+    Unreadable,
+    cast_batch,
+    map_schema,
+    rows_per_batch,
+    without_view,
+)
+
+_HEAD_BYTES = 16
+
+
+def read_table(
+    source: Source,
+    seekable: BinaryIO | None,
+    blocks: streams.Blocks,
+    fields: Fields,
+    whole_rows: bool,
+) -> Iterator[tuple[float, Records]]:
+    """Yields the share of the file read so far, and the next rows as events.
+
+    The content is in `blocks`, and in `seekable` too if that is given. Columns that hold no field
+    are read only for `whole_rows`. Sets `source.columns` to the Table. Raises UnreadableFile.
+    """
+    with ExitStack() as closing:
+        head, blocks = streams.peek(blocks, lambda head: len(head) >= 8)
+        file: BinaryIO
+        if source.format == "arrow" and not needs_seeking(head):
+            file = io.BufferedReader(streams.BlockFile(streams.without_endless_filler(blocks)))
+        elif seekable:
+            file = seekable
+        else:
+            file = closing.enter_context(tempfile.TemporaryFile())
+            file.writelines(streams.without_endless_filler(blocks))
+        try:
+            if source.format == "arrow":
+                table = open_arrow(file, head)
+            else:
+                table = open_parquet(file, source.name, whole_rows)
+            schema, implied = implied_columns(table, source.file.partition if source.file else ())
+            columns = match_columns(schema.names, fields, nested=True)
+        except DAMAGE as error:
+            kind = source.format.capitalize()
+            raise UnreadableFile(f"the {kind} file is truncated or damaged ({error})") from error
+        source.columns = replace(table, schema=schema)
+        yield 0, Records()
+        names = {field: schema.names[column] for field, column in columns.items()}
+        stored = [name for name in dict.fromkeys(names.values()) if name in table.schema.names]
+        for records in _records(source.name, table, None if whole_rows else stored, implied, names):
+            yield table.progress, records
+
+
+def schema_of(file: InputFile) -> Any:
+    """The schema that reading a file's whole rows will give, or None if a look cannot tell."""
+    try:
+        with open(file.path, "rb") as opened:
+            head = opened.read(_HEAD_BYTES)
+            opened.seek(0)
+            if (kind := binary_format(head)) not in ("parquet", "arrow"):
+                return None
+            table = (
+                open_arrow(opened, head) if kind == "arrow" else open_parquet(opened, None, True)
+            )
+            return implied_columns(table, file.partition)[0]
+    except (UnreadableFile, *DAMAGE):
+        return None
+
+
+def _records(
+    name: str, table: Table, stored: list[str] | None, implied: list[Implied], names: dict[str, str]
+) -> Iterator[Records]:
+    done = 0
+    for batch in table.batches(stored):
+        if isinstance(batch, Unreadable):
+            end = "on" if batch.rows is None else f"to {done + batch.rows}"
+            reject = Reject(f"{name}, rows {done + 1} {end}", f"cannot be read: {batch.reason}")
+            yield Records(rejects=[reject])
+            done += batch.rows or 0
+            continue
+        batch = cast_batch(batch, map_schema(batch.schema, without_view))
+        step = rows_per_batch(batch.nbytes, len(batch))
+        for start in range(0, len(batch), step):
+            part = batch.slice(start, step)
+            rows = range(done, done + len(part))
+            for column in implied:
+                part = part.append_column(column.field, column.values(rows))
+            numbers = range(rows.start + 1, rows.stop + 1)
+            yield Records(_events(part, names), numbers=numbers, unit="row", table=part)
+            done = rows.stop
+
+
+def _events(batch: Any, names: dict[str, str]) -> list[dict[str, Any] | RecordError]:
+    """An event for each row, with the value of column `names[field]` as its `field`."""
+    try:
+        wanted = batch.select(list(dict.fromkeys(names.values())))
+        wanted = cast_batch(wanted, map_schema(wanted.schema, _for_python), safe=False)
+        if wanted.nbytes <= MAX_RECORD_BYTES:
+            columns = [wanted.column(name).to_pylist() for name in names.values()]
+            return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
+        problem = TOO_LARGE
+    except (ValueError, OverflowError, pa.ArrowException) as error:
+        problem = f"a value cannot be read: {error}"
+    if len(batch) == 1:
+        return [RecordError(problem)]
+    return [event for row in range(len(batch)) for event in _events(batch.slice(row, 1), names)]
+
+
+def _for_python(kind: Any) -> Any:
+    """Times in microseconds of UTC, as Python has no nanoseconds and may lack the zone."""
+    if pa.types.is_dictionary(kind):
+        return kind.value_type
+    return pa.timestamp("us") if pa.types.is_timestamp(kind) else kind

@@ -23,6 +23,7 @@ LATEST = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC).timestamp()
 logger = logging.getLogger("stream_dedup")
 
 _DAY = 86_400
+_LONGEST_TEXT = 100
 # Go and .NET write a time that was never set as the first day of the year 1.
 _UNSET = (EARLIEST - 2 * _DAY, EARLIEST)
 # Spreadsheets count days from here. These are the days of the years 1990 to 2069.
@@ -55,14 +56,19 @@ class TimeReader:
 
     def read(self, value: object) -> float | None:
         """Epoch seconds, or None where the value says that there is no time."""
-        number = _number(value)
+        if value is None:
+            return None
+        is_iso = isinstance(value, str) and value[4:5] == "-"
+        number = None if is_iso else _number(value)
         if number is None or number != number:
             seconds = parse_timestamp(value, self._date_order)
-            if seconds and isinstance(value, str) and _SHORT_YEAR.match(value):
+            if seconds and not is_iso and isinstance(value, str) and _SHORT_YEAR.match(value):
                 return (
                     seconds if self._date_order else self._say(value, "ending in a year", seconds)
                 )
             return seconds
+        if LEAST_SURE_SECONDS <= number < LEAST_MILLISECONDS:
+            return number
         digits = str(int(number)) if number.is_integer() else ""
         written = _from_digits(digits)
         if abs(number) >= LEAST_SURE_SECONDS:
@@ -171,10 +177,11 @@ def _from_digits(digits: str) -> float | None:
 
 
 def _from_text(text: str, date_order: str | None) -> float | None:
-    with suppress(ValueError):  # first, to round nanoseconds as the decoder's fast path does
+    try:  # first, to round nanoseconds as the decoder's fast path does
         return _from_datetime(msgspec.convert(text, datetime))
-    if len(text) > 100:
-        raise ValueError
+    except ValueError:
+        if len(text) > _LONGEST_TEXT:
+            raise ValueError from None
     if (written := _from_digits(text)) is not None:
         return written
     if _ROUNDED.fullmatch(text):

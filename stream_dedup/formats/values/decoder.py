@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
 
 import msgspec
 
@@ -20,6 +19,7 @@ from stream_dedup.formats.events import (
     WrongOption,
     as_id,
     key_id,
+    missing_field,
 )
 from stream_dedup.formats.paths import lookup
 from stream_dedup.formats.timestamps import (
@@ -36,6 +36,9 @@ from stream_dedup.formats.values.parser import Headers, ValueParser
 from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
 from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
 from stream_dedup.records import Document
+
+# Gives the place of the record at an index, such as `news:0:17`.
+Position = Callable[[int], str]
 
 
 class DecodedBatch(msgspec.Struct):
@@ -130,7 +133,7 @@ class Decoder:
         *,
         keys: Sequence[bytes | None] | None = None,
         received: Sequence[float | None] | None = None,
-        position: Callable[[int], str],
+        position: Position,
         headers: Callable[[int], Headers] = lambda _: (),
     ) -> DecodedBatch:
         """Many values. `position(index)` is the id of a record with no id, key or URL."""
@@ -166,8 +169,9 @@ class Decoder:
                                 self._name(document, keys[index] if keys else None, position, index)
                             documents.append(document)
                             continue
-                document = self._decode_carefully(value, headers(index), position, index)
-                documents.append(self.finish(document, keys and keys[index], position, index))
+                key = keys[index] if keys else None
+                document = self._decode_carefully(value, key, headers(index), position, index)
+                documents.append(self.finish(document, key, position, index))
             except RecordError as error:
                 batch.rejected[index] = str(error)
                 if isinstance(error, WrongOption):
@@ -190,7 +194,7 @@ class Decoder:
         return batch
 
     def finish(
-        self, document: Document, key: Any, position: Callable[[int], str], index: int
+        self, document: Document, key: bytes | None, position: Position, index: int
     ) -> Document:
         """Give a converted document its id if it has none, and its page's text."""
         if not document.id:
@@ -247,7 +251,12 @@ class Decoder:
             return LATEST + 1
 
     def _decode_carefully(
-        self, value: bytes | None, headers: Headers, position: Callable[[int], str], index: int
+        self,
+        value: bytes | None,
+        key: bytes | None,
+        headers: Headers,
+        position: Position,
+        index: int,
     ) -> Document:
         if value is None:
             return Document("", op="delete")
@@ -262,9 +271,14 @@ class Decoder:
         record = self._parser.parse(value, headers)
         if not self.envelope:
             return self.converter.document(record)
-        kind, row = open_envelope(self.envelope, record, self.fields)
+        kind, row, is_update = open_envelope(self.envelope, record, self.fields)
         if kind == "put":
-            return self.converter.document(row)
+            document = self.converter.document(row)
+            if is_update and not (document.id or key or document.url):
+                # It would be dropped as a copy of the row that it replaces.
+                reason = missing_field(self.fields.id, "--id-field", row)
+                raise WrongOption(f"an update with no key has {reason}")
+            return document
         if kind == "delete":
             row_id = as_id(lookup(row, self.fields.id), self.fields.id)
             return Document(row_id, url=self.converter.url(row), op="delete")
@@ -276,9 +290,7 @@ class Decoder:
         # No document has this id, so the record changes nothing and is passed on.
         return Document(position(index), op="delete")
 
-    def _name(
-        self, document: Document, key: bytes | None, position: Callable[[int], str], index: int
-    ) -> None:
+    def _name(self, document: Document, key: bytes | None, position: Position, index: int) -> None:
         if key:
             document.id = self._row_key(key) if document.op == "put" else key_id(key)
         elif document.url:

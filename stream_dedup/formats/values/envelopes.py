@@ -24,6 +24,8 @@ class Change(NamedTuple):
     kind: Literal["put", "delete", "truncate", "notice"]
     # The new row of a put, and as much of the old row as a delete has.
     row: dict[str, Any]
+    # Whether a put changes a row that was there before.
+    is_update: bool = False
 
 
 def payload_of(record: Any) -> Any:
@@ -72,7 +74,7 @@ def _debezium(payload: Any, fields: Fields) -> Change:
             raise RecordError(
                 "the change event has no 'after' row: set the connector to publish whole rows"
             )
-        return _put(_row(after, "after"), before, fields)
+        return _put(_row(after, "after"), before, fields)._replace(is_update=op == "u")
     if op == "d":
         return Change("delete", {} if before is None else _row(before, "before"))
     if op == "t":

@@ -142,6 +142,7 @@ def test_connect_records():
         ({"id": 1, "text": "a"}, "debezium", "found 'id', 'text'.*--envelope connect"),
         ({"op": "c", "after": {"body": "a"}}, "debezium", "found 'body'.*--text-field"),
         ({"op": "u", "after": None}, "debezium", "no 'after' row"),
+        ({"op": "u", "after": {"pk": 1, "text": "a"}}, "debezium", "found 'pk'.*--id-field"),
         ({"op": "x", "after": {}}, "debezium", "'op' must be c, r"),
         ({"op": "c", "after": [1]}, "debezium", "a list, not a row"),
         ({"op": "d", "before": None}, "debezium", "needs an id"),

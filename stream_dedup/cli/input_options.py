@@ -102,6 +102,11 @@ _FILES = (
         help="Format of the files: `lines` is a document a line, `text` a document a file.",
     ),
     option("--encoding", "Such as cp1252.  [default: detected]", metavar="NAME"),
+    option(
+        "--columns",
+        "Names for the columns of a CSV or TSV file that has no header, such as id,text.",
+        metavar="LIST",
+    ),
 )
 
 
@@ -148,7 +153,10 @@ def _build_reader(values: dict[str, Any]) -> None:
 
     _build_decoder(values)
     values["reader"] = FileReader(
-        values.pop("decoder"), values.pop("file_format"), values.pop("encoding")
+        values.pop("decoder"),
+        values.pop("file_format"),
+        values.pop("encoding"),
+        values.pop("columns"),
     )
 
 

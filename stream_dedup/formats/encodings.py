@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from stream_dedup.errors import RecordError, SettingsError
+from stream_dedup.formats import supersets
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -28,6 +29,8 @@ _SUPERSETS = {
     "big5": "cp950",
 }
 _SAMPLE_BYTES = 1 << 16
+_LEARNT_BYTES = 1 << 20
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
 # With fewer accented letters than this, statistics cannot tell Latin code pages apart.
 _FEW_LETTERS = 64
 _NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[A-Za-z][ƒˆ˜‰‹›‚„†‡¡-¬¯-³µ¶¸-¿][A-Za-zÀ-ÿ]|[a-z][ŠŽŒŸÀ-Þ]")
@@ -101,13 +104,22 @@ class FileEncoding:
             self.code_page, self._guessed, self._settled = guess, True, True
             self._on_guess(guess)
 
+    def learn_lines(self, content: bytes | bytearray, stop: int) -> None:
+        """The same for the lines that end before `stop`."""
+        if self._settled or content.isascii() or not (first := _NOT_ASCII.search(content, 0, stop)):
+            return
+        start = max(0, first.start() - 100)
+        self.learn(bytes(content[start : min(stop, start + _LEARNT_BYTES)]).splitlines(True))
+
     def decode(self, record: bytes) -> str:
         """A record's text. Raises RecordError."""
         if self._guessed:
             with suppress(UnicodeDecodeError):
                 return record.decode()
         try:
-            return record.decode(self.code_page or "utf-8")
+            if self.code_page:
+                return supersets.decode(record, self.code_page, strict=True)
+            return record.decode()
         except UnicodeError:
             raise RecordError(
                 f"not valid {(self.code_page or self.stream).upper()}: if the file has another "

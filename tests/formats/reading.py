@@ -25,8 +25,16 @@ class Read(NamedTuple):
         return [document.text for document in self.documents]
 
 
-def read(*paths, fields=STANDARD, file_format="auto", encoding=None, events_before=0, **options):
-    reader = FileReader(Decoder(fields, **options), file_format, encoding)
+def read(
+    *paths,
+    fields=STANDARD,
+    file_format="auto",
+    encoding=None,
+    columns=None,
+    events_before=0,
+    **options,
+):
+    reader = FileReader(Decoder(fields, **options), file_format, encoding, columns)
     batches = list(reader.read(paths, events_before=events_before))
     return Read(
         [document for batch in batches for document in batch.documents],

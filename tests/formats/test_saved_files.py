@@ -100,7 +100,7 @@ def test_a_code_page_is_guessed_aloud(encoding, text, caplog):
     rows = [{"id": "a", "text": text}]
     for name, content in [("a.jsonl", json_lines(rows)), ("a.csv", table(rows)), ("a.txt", text)]:
         assert read(save(name, content.encode(encoding))).texts == [text]
-        assert f"{name} is not UTF-8" in caplog.text
+        assert f"{name}: this is not UTF-8" in caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["mac_roman", "cp850", "cp037", "utf-16-be"])
@@ -173,7 +173,7 @@ def test_stray_quotes_with_one_reading():
         (
             "Export\nkey;body\n1;a\n",
             Fields(),
-            r"a\.csv: no 'text' field \(found 'key', 'body'\).*--text-field",
+            r"a\.csv: no 'text' column; found 'key', 'body'.*--text-field",
         ),
         ("id,text\n1,a\n", Fields(id="key"), "no 'key' column.*--id-field"),
         ("id,Text,TEXT\n1,a,b\n", Fields(), "columns 2 and 3"),

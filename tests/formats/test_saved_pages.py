@@ -2,7 +2,13 @@ from pathlib import Path
 
 import pytest
 
-from stream_dedup.formats.files.saved_pages import looks_like_page, page_url
+from stream_dedup.formats.files.saved_pages import SavedSites, looks_like_page
+from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
+
+
+def page_url(root, file):
+    address = SavedSites().address(root, file)
+    return address and address.url
 
 
 @pytest.mark.parametrize(
@@ -46,3 +52,46 @@ def test_the_current_folder_can_be_the_site(tmp_path, monkeypatch):
 )
 def test_a_page_is_known_by_name_or_first_bytes(name, head, is_page):
     assert looks_like_page(Path(name), head) == is_page
+
+
+PAGE = "<!doctype html><html><body><p>Hello there</p></body></html>"
+
+
+def urls(*files):
+    for file in files:
+        save(file, PAGE)
+    return [document.url for document in read(files[0].partition("/")[0]).documents]
+
+
+@pytest.mark.parametrize("above", ["john.doe", "ann.li", "crawl/my.data", "john.doe/saved"])
+def test_a_dotted_folder_above_the_sites_is_no_host(above, caplog):
+    found = urls(f"{above}/one.example/a.html", f"{above}/two.example/a.html")
+    assert (found, caplog.text) == (
+        ["https://one.example/a.html", "https://two.example/a.html"],
+        "",
+    )
+
+
+@pytest.mark.parametrize("own", ["index.html", "about/a.html"])
+def test_a_site_with_pages_of_its_own_keeps_a_folder_named_like_a_host(own):
+    found = urls(f"one.example/{own}", "one.example/two.example/p.html")
+    assert found[1] == "https://one.example/two.example/p.html"
+
+
+def test_an_unusual_host_is_said_once(caplog):
+    assert urls("john.doe/a.html", "john.doe/b.html")[0] == "https://john.doe/a.html"
+    assert ["taken as the host" in record.message for record in caplog.records] == [True]
+
+
+@pytest.mark.parametrize("folder", ["My page_files", "My page-Dateien", "My page.files"])
+def test_a_page_that_a_browser_saved_is_one_document(folder):
+    save("in/My page.htm", "<!-- saved from url=(0021)https://one.example/a -->\n" + PAGE)
+    for name in ("lib.js.download", "css2", "saved_resource.html", "frame_data/a.css"):
+        save(f"in/{folder}/{name}", PAGE)
+    save("in/other_files/notes.txt", "kept")
+    found = read("in")
+    assert [(document.id, document.url) for document in found.documents] == [
+        ("in/My page.htm", "https://one.example/a"),
+        ("in/other_files/notes.txt", None),
+    ]
+    assert sum(found.skipped.values()) == 4

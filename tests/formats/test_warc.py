@@ -10,8 +10,9 @@ import zstandard
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.files import warc
-from stream_dedup.formats.files.warc import EarlierPages, read_warc
+from stream_dedup.formats.files.warc import Crawl, EarlierPages, read_warc
 from stream_dedup.formats.pages import responses
+from tests.formats import reading
 from tests.support import prose
 
 URL = "https://one.example/p"
@@ -43,9 +44,10 @@ def chunked(body):
 
 def read(*records, earlier=None):
     skipped = Counter()
-    found = read_warc(io.BytesIO(b"".join(records)), skipped, earlier)
+    found = read_warc(io.BytesIO(b"".join(records)), skipped, Crawl(earlier or EarlierPages()))
     return [
-        f"{where}: {item}" if isinstance(item, RecordError) else item for where, item in found
+        f"record {where}: {item}" if isinstance(item, RecordError) else item
+        for where, item in found
     ], skipped
 
 
@@ -189,3 +191,45 @@ def test_random_damage_never_raises():
             damaged[rng.randrange(len(whole))] = rng.randrange(256)
         errors += sum(isinstance(item, str) for item in read(damaged)[0])
     assert errors > 100
+
+
+def segments(name, sizes):
+    block, parts = http(), []
+    for number, (start, end) in enumerate(zip([0, *sizes], [*sizes, None], strict=True), 1):
+        extra = [f"WARC-Segment-Number: {number}"]
+        extra.append(f"WARC-Segment-Origin-ID: <{name}>" if start else f"WARC-Record-ID: <{name}>")
+        extra += [] if end else [f"WARC-Segment-Total-Length: {len(block)}"]
+        parts.append(record("continuation" if start else "response", block[start:end], *extra))
+    return parts
+
+
+def test_segments_are_joined_even_when_they_interleave():
+    one, other = segments("a", [10, 200]), segments("b", [300])
+    assert read(one[0], other[0], one[1], response(), other[1], one[2]) == ([PAGE] * 3, {})
+
+
+def test_a_missing_segment_is_said_and_no_part_of_the_page_is_compared():
+    first, second, last = segments("a", [10, 200])
+    assert "segment 2 of" in read(first, last)[0][0]
+    assert "start is not earlier" in read(last)[0][0]
+    assert (
+        "segments hold"
+        in read(first, second, last.replace(b"Total-Length: ", b"Total-Length: 9"))[0][0]
+    )
+
+
+def test_segments_are_joined_across_files_or_rejected_at_the_end(tmp_path):
+    paths = [tmp_path / "a.warc", tmp_path / "b.warc"]
+    for path, part in zip(paths, segments("a", [200]), strict=True):
+        path.write_bytes(part)
+    whole, half = reading.read(*paths), reading.read(paths[0])
+    assert (whole.texts, whole.rejects) == ([f"é {prose(1)}"], [])
+    assert (half.texts, [reject.location for reject in half.rejects]) == (
+        [],
+        [f"{paths[0]}, record 1"],
+    )
+
+
+def test_many_folded_header_lines():
+    assert read(response(BODY, "X-Long: a" + "\r\n b" * 200_000)) == ([PAGE], {})
+    assert "headers are longer" in read(response(BODY, "X: a" + "\r\n b" * 3_000_000))[0][0]

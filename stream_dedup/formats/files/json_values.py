@@ -1,21 +1,26 @@
-"""JSON that is not a value a line: an array, or objects spread over lines.
+"""JSON that is not a value a line: an array, or objects that span or share lines.
 
 Records are only delimited here, not parsed, so that one bad record spoils no other and each
 keeps its bytes.
 """
 
 import re
-from collections.abc import Iterator
+from codecs import BOM_UTF8
+from collections.abc import Container, Iterator
+from dataclasses import replace
 
+from stream_dedup.errors import RecordError
 from stream_dedup.formats.encodings import FileEncoding
 from stream_dedup.formats.events import MAX_RECORD_BYTES, TOO_LARGE
 from stream_dedup.formats.files.lines import as_json
 from stream_dedup.formats.files.sources import Records, Reject, Source
 from stream_dedup.formats.files.streams import EXCERPT_BYTES, Blocks, BrokenFile, check_not_endless
+from stream_dedup.formats.values.json_text import parse_json
 
-_NOT_SEPARATOR = re.compile(rb"[^\s,\x1a]")
+_NOT_SEPARATOR = re.compile(rb"[^\s,\x1a\x1e]")
 _STRUCTURE = re.compile(rb'["\[\]{}]')
 _SCALAR_END = re.compile(rb"[,\n\[\]{]")
+_BETWEEN_OBJECTS = re.compile(rb"\}(?:[ \t\r,]|\xef\xbb\xbf)*+\{")
 _QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\[]'
 # Far past what can be parsed. Counting on would only take time.
 _ENDLESS_DEPTH = 1_000_000
@@ -36,7 +41,55 @@ def read_json_values(source: Source, blocks: Blocks, encoding: FileEncoding) -> 
         raise BrokenFile(str(error), splitter.record_line, splitter.excerpt()) from error
 
 
+def first_object(head: bytes) -> bytes | None:
+    """The object with which a file starts, if it is whole and valid."""
+    if not head.startswith(b"{"):
+        return None
+    # In JSON Lines the first line will do.
+    for part in (head.partition(b"\n")[0], head):
+        if raws := _Splitter("").feed(part, most=1).raws:
+            try:
+                parse_json(raws[0].decode("latin-1").encode())  # its encoding is not yet known
+            except RecordError:
+                return None
+            return raws[0]
+    return None
+
+
+def split_joined_lines(
+    source: Source, records: Records, good: Container[int], encoding: FileEncoding
+) -> Records | None:
+    """JSON Lines again, with a record for each object where a line holds several, or else None.
+
+    Joining files that lack a final newline makes such lines. Those at `good` are left alone.
+    """
+    raws: list[bytes] = []
+    numbers: list[int | str] = []
+    for index, (raw, number) in enumerate(zip(records.raws, records.numbers, strict=True)):
+        if index not in good and len(objects := _objects(raw)) > 1:
+            raws += [each + source.newline for each in objects]
+            numbers += [f"{number}.{place}" for place in range(1, len(objects) + 1)]
+        else:
+            raws.append(raw)
+            numbers.append(number)
+    if len(raws) == len(records.raws):
+        return None
+    return as_json(replace(records, raws=raws, numbers=numbers), encoding)
+
+
+def _objects(line: bytes) -> list[bytes]:
+    """The objects on a line that holds nothing else."""
+    if not line.lstrip().startswith(b"{") or not _BETWEEN_OBJECTS.search(line):
+        return []
+    splitter = _Splitter("")
+    values = [raw for raw in splitter.feed(line).raws if raw.strip() != BOM_UTF8]
+    is_whole = not splitter.in_record and not splitter.in_array
+    return values if is_whole and all(raw.startswith(b"{") for raw in values) else []
+
+
 class _Splitter:
+    """Finds where each value ends, by counting brackets outside strings."""
+
     def __init__(self, name: str) -> None:
         self.in_array = False
         self.in_record = False
@@ -50,11 +103,12 @@ class _Splitter:
         self._parts: list[bytes] = []
         self._size = 0
 
-    def feed(self, block: bytes) -> Records:
-        """The records that end in this block."""
-        raws, numbers, lines, rejects = [], [], [], []
+    def feed(self, block: bytes, most: int | None = None) -> Records:
+        """The records that end in this block. After `most` of them the rest is lost."""
+        raws: list[bytes] = []
+        numbers, lines, rejects = [], [], []
         start = position = counted = 0
-        while position < len(block):
+        while position < len(block) and len(raws) != most:
             if not self.in_record:
                 if not (found := _NOT_SEPARATOR.search(block, position)):
                     break

@@ -17,28 +17,25 @@ such ids, so that today's `stdin:1` does not replace yesterday's.
 
 import copy
 import io
-import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from stream_dedup.errors import RecordError
-from stream_dedup.formats.encodings import FileEncoding, check_encoding
-from stream_dedup.formats.files import detect, streams
+from stream_dedup.formats.encodings import check_encoding
+from stream_dedup.formats.files import detect, foreign, streams
 from stream_dedup.formats.files.batches import Batch, decode_records
-from stream_dedup.formats.files.delimited import read_delimited
 from stream_dedup.formats.files.folders import STDIN, Identity, InputFile, list_files
-from stream_dedup.formats.files.json_values import read_json_values
-from stream_dedup.formats.files.lines import read_json_lines, read_text_lines
+from stream_dedup.formats.files.json_values import split_joined_lines
+from stream_dedup.formats.files.notices import Notices
 from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
 from stream_dedup.formats.files.streams import Blocks, BrokenFile
+from stream_dedup.formats.files.text_files import TextFiles
 from stream_dedup.formats.values.decoder import Decoder
 
 if TYPE_CHECKING:
-    from stream_dedup.formats.files.warc import EarlierPages
+    from stream_dedup.formats.files.warc import Crawl
 
 Paths = Iterable[str | os.PathLike[str]]
 Message = tuple[bytes, bytes, str]
@@ -46,23 +43,28 @@ Message = tuple[bytes, bytes, str]
 # So many bad records before one good one mean a wrong option, or a bomb.
 _HOPELESS_REJECTS = 100_000
 
-logger = logging.getLogger("stream_dedup")
-
 
 class FileReader:
     """Reads every format. `bytes_read` of `total_bytes`, None with a pipe, is its progress."""
 
     def __init__(
-        self, decoder: Decoder | None = None, file_format: str = "auto", encoding: str | None = None
+        self,
+        decoder: Decoder | None = None,
+        file_format: str = "auto",
+        encoding: str | None = None,
+        columns: str | None = None,
     ) -> None:
+        """The last three are the options --format, --encoding and --columns."""
         self.decoder = decoder or Decoder()
         self.skipped: Counter[str] = Counter()
         self.bytes_read = 0
         self.total_bytes: int | None = None
         self._format = file_format
         self._encoding = encoding and check_encoding(encoding)
-        self._guesses: set[str] = set()
-        self._earlier_pages: EarlierPages | None = None
+        self._columns = [name.strip() for name in columns.split(",")] if columns else []
+        self._texts = TextFiles(self.decoder.fields, self._encoding, self._columns, self.skipped)
+        self._notices = Notices()
+        self._crawl: Crawl | None = None
 
     def read(
         self,
@@ -87,10 +89,12 @@ class FileReader:
                 prefix += "+"
             prefixes.add(prefix)
             done = self.bytes_read + (file.size or 0)
-            source = Source(file.name, prefix, self._format, file=file)
+            source = Source(file.name, prefix, self._format, file=file, notices=self._notices)
             piped = read_pipe(file) if read_pipe and file.size is None else None
             yield from self._batches(file, source, piped, whole_rows)
             self.bytes_read = max(self.bytes_read, done)
+        if self._crawl and (unfinished := list(self._crawl.segments.unfinished())):
+            yield Batch(source, rejects=[Reject(*each) for each in unfinished])
 
     def messages(
         self, paths: Paths, *, events_before: int = 0
@@ -122,7 +126,7 @@ class FileReader:
                     blocks = streams.read_blocks(opened.fileno(), self._count)
                 accepted = rejected = 0
                 for records in self._records(file, opened, blocks, source, whole_rows):
-                    yield (batch := decode_records(source, records, self.decoder))
+                    yield (batch := self._decode(source, records))
                     accepted += len(batch.documents)
                     rejected += len(batch.rejects)
                     if rejected >= _HOPELESS_REJECTS and not accepted:
@@ -134,10 +138,22 @@ class FileReader:
             reason = getattr(error, "strerror", None) or str(error)
             if file.root is None:
                 raise UnreadableFile(f"{file.name}: {reason}") from error
-            if isinstance(error, detect.ForeignFile):
-                self.skipped["files that are not text"] += 1
+            if isinstance(error, foreign.ForeignFile) and error.kind not in foreign.POINTERS:
+                self.skipped[error.kind.many] += 1
+                if error.kind not in (foreign.MEDIA, foreign.UNKNOWN):
+                    source.warn(error.kind.many, f"skipped, because {reason}")
             else:
                 yield Batch(source, rejects=[Reject(file.name, reason)])
+
+    def _decode(self, source: Source, records: Records) -> Batch:
+        if self._columns and source.format not in ("csv", "tsv"):
+            source.warn("columns", f"--columns is not used, because the format is {source.format}")
+        batch = decode_records(source, records, self.decoder)
+        # Only a bad line is searched for several objects, which keeps good lines fast.
+        if batch.rejects and source.format == "jsonl" and source.decoding:
+            split = split_joined_lines(source, records, set(batch.indices), source.decoding)
+            return decode_records(source, split, self.decoder) if split else batch
+        return batch
 
     def _count(self, size: int) -> None:
         self.bytes_read += size
@@ -150,76 +166,29 @@ class FileReader:
         source: Source,
         whole_rows: bool,
     ) -> Iterator[Records]:
+        if source.format == "auto" and self._texts.is_asset(file):
+            self.skipped["styles, scripts and other parts of saved pages"] += 1
+            return
         blocks, compressed = streams.decompressed(blocks)
         head, blocks = streams.peek(blocks, streams.shows_magic)
         if not head:
-            yield from (Records() for _ in blocks)  # raises what cut the file short
+            next(blocks, None)  # raises what cut the file short
             self.skipped["empty files"] += 1
             return
-        if source.format == "auto":
-            source.format = detect.binary_format(head) or self._page_format(file, head) or "auto"
-        if source.format in ("parquet", "arrow"):
+        detect.refuse_foreign(source, head)
+        if (found := detect.binary_format(source, head)) and source.format == "auto":
+            source.format = found
+        if source.format not in ("parquet", "arrow", "warc"):
+            yield from self._texts.read(file, source, head, blocks)
+            return
+        if self._encoding:
+            reason = f"the {source.format} format says itself how its text is encoded"
+            source.warn("encoding", f"--encoding is not used, because {reason}")
+        if source.format == "warc":
+            yield from self._warc(source, blocks)
+        else:
             seekable = file.size is not None and not compressed
             yield from self._table(source, opened if seekable else None, blocks, whole_rows)
-        elif source.format == "warc":
-            yield from self._warc(blocks)
-        elif source.format == "asset":
-            self.skipped["styles, scripts and fonts of saved sites"] += 1
-        else:
-            yield from self._text(file, source, head, blocks)
-
-    def _page_format(self, file: InputFile, head: bytes) -> str | None:
-        if file.root is None:
-            return None
-        from stream_dedup.formats.files.saved_pages import looks_like_page, page_url
-
-        if looks_like_page(Path(file.path), head[:4_096]):
-            return "html"
-        return (
-            "asset"
-            if detect.is_asset(file.name) and page_url(Path(file.root), Path(file.path))
-            else None
-        )
-
-    def _text(
-        self, file: InputFile, source: Source, head: bytes, blocks: Blocks
-    ) -> Iterator[Records]:
-        encoding = FileEncoding(head, self._encoding, lambda name: self._note_guess(file, name))
-        source.encoding, source.mark, source.decoding = encoding.stream, encoding.mark, encoding
-        head, blocks = streams.peek(encoding.recode(blocks), detect.shows_format)
-        if source.format in ("auto", "json"):
-            source.format = detect.text_format(
-                "-.json" if source.format == "json" else file.name,
-                head,
-                self.decoder.fields,
-                is_stream=file.size is None or file.path == STDIN,
-                in_folder=file.root is not None,
-            )
-        bare_cr = streams.ends_lines_with_cr(head)
-        source.newline = b"\r" if bare_cr else b"\r\n" if b"\r\n" in head else b"\n"
-        blocks = streams.without_endless_blanks(blocks)
-        runs = streams.split_lines(blocks, bare_cr)
-        if source.format == "jsonl":
-            yield from read_json_lines(source, runs, encoding)
-        elif source.format == "lines":
-            yield from read_text_lines(source, runs, encoding)
-        elif source.format == "json":
-            yield Records()  # an empty array is still an array
-            yield from read_json_values(source, blocks, encoding)
-        elif source.format in ("csv", "tsv"):
-            yield from read_delimited(source, runs, encoding, self.decoder.fields, self.skipped)
-        else:
-            yield _whole_file(file, source, streams.read_whole(blocks), encoding)
-
-    def _note_guess(self, file: InputFile, code_page: str) -> None:
-        if code_page not in self._guesses:
-            self._guesses.add(code_page)
-            logger.warning(
-                "%s is not UTF-8. Reading it, and any file like it, as %s; if that is wrong, "
-                "set --encoding.",
-                file.name,
-                code_page,
-            )
 
     def _table(
         self, source: Source, seekable: BinaryIO | None, blocks: Blocks, whole_rows: bool
@@ -233,31 +202,11 @@ class FileReader:
                 self.bytes_read = counted + int(share * uncounted)
             yield records
 
-    def _warc(self, blocks: Blocks) -> Iterator[Records]:
-        from stream_dedup.formats.files.warc import EarlierPages, read_warc
+    def _warc(self, source: Source, blocks: Blocks) -> Iterator[Records]:
+        from stream_dedup.formats.files.warc import Crawl, read_warc
 
-        self._earlier_pages = self._earlier_pages or EarlierPages()
+        self._crawl = self._crawl or Crawl()
+        self._crawl.segments.file = source.name
         stream = io.BufferedReader(streams.BlockFile(streams.without_endless_filler(blocks)))
-        for location, event in read_warc(stream, self.skipped, self._earlier_pages):
-            unit, _, number = location.rpartition(" ")
-            yield Records([event], numbers=[int(number)], unit=unit)
-
-
-def _whole_file(file: InputFile, source: Source, content: bytes, encoding: FileEncoding) -> Records:
-    """A text file or a page. It is known by its URL or its path, so a later scan updates it."""
-    event: dict[str, str | None] = {}
-    if file.size is not None and file.path != STDIN:
-        source.id_prefix = file.name
-    try:
-        if source.format == "html":
-            from stream_dedup.formats.files.saved_pages import page_url
-            from stream_dedup.formats.pages.charset import decode_html
-
-            event["html"] = encoding.decode(content) if encoding.is_known else decode_html(content)
-            event["url"] = page_url(Path(file.root), Path(file.path)) if file.root else None
-        else:
-            encoding.learn([content])
-            event["text"] = encoding.decode(content)
-    except RecordError as error:
-        return Records([error], [content])
-    return Records([event], [content])
+        for number, event in read_warc(stream, self.skipped, self._crawl):
+            yield Records([event], numbers=[number], unit="record")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.formats.encodings import FileEncoding
 from stream_dedup.formats.files.folders import InputFile
+from stream_dedup.formats.files.notices import Notices
 
 
 class UnreadableFile(StreamDedupError):
@@ -38,6 +39,11 @@ class Source:
     file: InputFile | None = None
     # How the bytes of a text format's records become text.
     decoding: FileEncoding | None = None
+    notices: Notices = field(default_factory=Notices)
+
+    def warn(self, topic: str, message: str, line: int | None = None) -> None:
+        """Tell the user of a guess about this input, once for each `topic`."""
+        self.notices.warn(topic, self.name, message, line)
 
 
 @dataclass
@@ -47,7 +53,8 @@ class Records:
     # JSON in UTF-8 if `is_json`, else events.
     values: list[Any] = field(default_factory=list)
     raws: list[bytes] = field(default_factory=list)
-    numbers: Sequence[int] = ()
+    # "7.2" is the second record on line 7.
+    numbers: Sequence[int | str] = ()
     rejects: list[Reject] = field(default_factory=list)
     is_json: bool = False
     # What the numbers count: lines, or such as a "row". A file that is one document has none.

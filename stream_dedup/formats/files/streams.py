@@ -74,18 +74,25 @@ def _readable(descriptor: int, timeout: float | None) -> bool:
 def peek(blocks: Blocks, enough: Callable[[bytes], object]) -> tuple[bytes, Blocks]:
     """The head of a stream, waiting for no more than is `enough`, and the stream itself."""
     head = b""
-    rest = blocks
-    try:
-        while len(head) < BLOCK_BYTES and not enough(head) and (block := next(blocks, b"")):
-            head += block
-    except BrokenFile as error:
-        rest = _failing(error)
-    return head, itertools.chain([head] if head else [], rest)
+    while len(head) < BLOCK_BYTES and not enough(head):
+        block, blocks = take(blocks)
+        if not block:
+            break
+        head += block
+    return head, itertools.chain([head] if head else [], blocks)
 
 
 def shows_magic(head: bytes) -> bool:
     """Whether enough has come for any magic number. A short line of text need not wait."""
     return len(head) >= 10 or (b"\n" in head and head.isascii())
+
+
+def take(blocks: Blocks) -> tuple[bytes, Blocks]:
+    """The next block, or b"" at the end, and the rest. Damage is raised only by the rest."""
+    try:
+        return next(blocks, b""), blocks
+    except BrokenFile as error:
+        return b"", _failing(error)
 
 
 def _failing(error: BrokenFile) -> Blocks:
@@ -139,7 +146,10 @@ def _codec(name: str) -> tuple[Callable[[], Any], type[Exception]]:
         import lzma
 
         return lzma.LZMADecompressor, lzma.LZMAError
-    return zstd_module().ZstdDecompressor, zstd_module().ZstdError
+    zstd = zstd_module()
+    # Archives made with `zstd --long` need a larger window than is allowed by default.
+    window = zstd.DecompressionParameter.window_log_max
+    return lambda: zstd.ZstdDecompressor(options={window: window.bounds()[1]}), zstd.ZstdError
 
 
 def _decompress(blocks: Blocks, name: str) -> Blocks:
@@ -207,6 +217,19 @@ def ends_lines_with_cr(head: bytes) -> bool:
     """Whether lines end as on a classic Mac, which some spreadsheets still write."""
     first_ending = re.search(rb"\n|\r[^\r\n]", head)
     return bool(first_ending and first_ending[0] != b"\n" and head.count(b"\r") > head.count(b"\n"))
+
+
+def end_of_lines(content: bytes | bytearray, bare_cr: bool) -> int:
+    """Where the last whole line ends. A CR at the very end may be half of a CRLF."""
+    return 1 + max(content.rfind(b"\n"), content.rfind(b"\r", 0, -1) if bare_cr else -1)
+
+
+def count_lines(content: bytes | bytearray, bare_cr: bool, stop: int | None = None) -> int:
+    """How many lines end before `stop`."""
+    count = content.count(b"\n", 0, stop)
+    if bare_cr:
+        count += content.count(b"\r", 0, stop) - content.count(b"\r\n", 0, stop)
+    return count
 
 
 def split_lines(blocks: Blocks, bare_cr: bool = False) -> Iterator[Lines]:

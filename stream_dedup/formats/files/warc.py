@@ -8,9 +8,11 @@ import re
 import zlib
 from collections import Counter, OrderedDict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
 from stream_dedup.errors import RecordError
+from stream_dedup.formats.files.segments import Segments
 from stream_dedup.formats.pages.charset import decode_html, decode_plain
 from stream_dedup.formats.pages.responses import (
     MAX_PAGE_BYTES,
@@ -74,27 +76,35 @@ class EarlierPages:
                 del self._digests[url]
 
 
-def read_warc(
-    stream: BinaryIO, skipped: Counter[str], earlier: EarlierPages | None = None
-) -> Iterator[tuple[str, dict[str, str] | RecordError]]:
-    """Each page of a decompressed file with its location. What is no page counts in `skipped`.
+@dataclass
+class Crawl:
+    """What later records need of earlier ones, which may be in another file."""
 
-    With one `earlier` for several files, a revisit finds a page that an earlier file holds.
-    """
-    earlier = earlier or EarlierPages()
+    pages: EarlierPages = field(default_factory=EarlierPages)
+    segments: Segments = field(default_factory=Segments)
+
+
+def read_warc(
+    stream: BinaryIO, skipped: Counter[str], crawl: Crawl
+) -> Iterator[tuple[int, dict[str, str] | RecordError]]:
+    """Each page of a decompressed file with its record's number. The rest counts in `skipped`."""
     for number, record in enumerate(_records(stream), 1):
-        location = f"record {number}"
-        if isinstance(record, RecordError):
-            yield location, record
+        try:
+            if isinstance(record, RecordError):
+                raise record
+            if not (whole := crawl.segments.join(number, *record)):
+                continue
+        except RecordError as error:
+            yield number, error
             continue
-        headers, block = record
+        headers, block = whole
         if headers.get("warc-type", "").lower() not in _CAPTURES:
             continue
         url = _bare(headers.get("warc-target-uri", ""))
         try:
-            content = _content(url, headers, block, earlier)
+            content = _content(url, headers, block, crawl.pages)
         except RecordError as error:
-            yield location, RecordError(f"{url!r:.200}: {error}")
+            yield number, RecordError(f"{url!r:.200}: {error}")
             continue
         if isinstance(content, str):
             skipped[content] += 1
@@ -102,7 +112,7 @@ def read_warc(
         event = {"url": url, content.field: content.value}
         if date := headers.get("warc-date"):
             event["timestamp"] = date
-        yield location, event
+        yield number, event
 
 
 def _records(stream: BinaryIO) -> Iterator[tuple[dict[str, str], bytes] | RecordError]:

@@ -5,6 +5,8 @@ import re
 
 import webencodings
 
+from stream_dedup.formats import supersets
+
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -13,11 +15,15 @@ _BYTE_ORDER_MARKS = (
 # The web's encodings are supersets of the Python codecs that carry their names.
 _SUPERSETS = {
     "gbk": "gb18030",
+    "gb18030": "gb18030",
+    "euc-jp": "euc_jp",
     "big5": "big5hkscs",
     "shift_jis": "cp932",
     "euc-kr": "cp949",
     "iso-2022-jp": "iso2022_jp_ext",
 }
+# Six characters that JIS and Windows give different code points. The web has those of Windows.
+_JIS_TO_WINDOWS = str.maketrans("〜‖−¢£¬", "～∥－￠￡￢")
 _CHARSET = re.compile(r"""charset\s*=\s*["']?\s*([^\s"';,]+)""", re.IGNORECASE)
 # Comments and scripts are matched only to pass over them.
 _META = re.compile(
@@ -51,7 +57,9 @@ def _decode(body: bytes, content_type: str | None, head: bytes) -> str:
     encoding = _lookup(in_header[1]) if in_header else None
     encoding = encoding or _declared(head.decode("latin-1")) or _guessed(body)
     if encoding.name in _SUPERSETS:
-        return body.decode(_SUPERSETS[encoding.name], "replace")
+        codec = _SUPERSETS[encoding.name]
+        text = supersets.decode(body, codec, strict=False)
+        return text.translate(_JIS_TO_WINDOWS) if codec in supersets.JIS_CODECS else text
     return str(encoding.codec_info.decode(body, "replace")[0])
 
 

@@ -11,7 +11,7 @@ MAX_PAGE_BYTES = 64 << 20
 TOO_LARGE = f"the page is larger than {MAX_PAGE_BYTES >> 20} MiB"
 
 _STATUS = re.compile(rb"\s*HTTP/[0-9.]+ +([0-9]{3})")
-_END_OF_HEAD = re.compile(rb"\r?\n\r?\n|\Z")
+_END_OF_HEAD = re.compile(rb"\n\r?\n")
 _CHUNK_SIZE = re.compile(rb"(?:\r?\n)?([0-9A-Fa-f]{1,16})[ \t]*(?:;[^\n]*)?\r?\n")
 _MARKUP = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*)*+"
@@ -19,6 +19,7 @@ _MARKUP = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _MOST_CODINGS = 4
+_MAX_HEAD_BYTES = 8 << 20
 
 
 def looks_like_html(head: bytes) -> bool:
@@ -28,30 +29,31 @@ def looks_like_html(head: bytes) -> bool:
 
 def parse_headers(lines: Iterable[bytes]) -> dict[str, str]:
     """Header lines by lower-case name. Of a repeated header the last holds."""
-    headers: dict[str, str] = {}
+    parts: dict[str, list[str]] = {}
     name = ""
     for line in lines:
         text = line.decode("utf-8", "replace")
         if text[:1] in (" ", "\t") and name:
-            headers[name] = f"{headers[name]} {text.strip()}".strip()
+            parts[name].append(text.strip())  # a folded line continues its header
         elif ":" in text:
             name, _, value = text.partition(":")
             name = name.strip().lower()
-            headers[name] = value.strip()
-    return headers
+            parts[name] = [value.strip()]
+    return {name: " ".join(filter(None, lines)) for name, lines in parts.items()}
 
 
 def split_response(data: bytes) -> tuple[int, dict[str, str], bytes]:
     """The status, the headers and the body as it was sent."""
     start = 0
     while status := _STATUS.match(data, start):
-        end = _END_OF_HEAD.search(data, status.end())
-        assert end is not None
+        blank_line = _END_OF_HEAD.search(data, status.end())
+        head_end, start = blank_line.span() if blank_line else (len(data), len(data))
+        if head_end > _MAX_HEAD_BYTES:
+            raise RecordError(f"the HTTP headers are longer than {_MAX_HEAD_BYTES >> 20} MiB")
         # An interim response, such as 103 Early Hints, comes before the real one.
-        if int(status[1]) >= 200 or end.end() == len(data):
-            lines = data[status.end() : end.start()].split(b"\n")[1:]
-            return int(status[1]), parse_headers(lines), data[end.end() :]
-        start = end.end()
+        if int(status[1]) >= 200 or start == len(data):
+            lines = data[status.end() : head_end].split(b"\n")[1:]
+            return int(status[1]), parse_headers(lines), data[start:]
     raise RecordError("the response does not begin with an HTTP status line")
 
 

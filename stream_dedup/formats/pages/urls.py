@@ -6,8 +6,17 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-_URL = re.compile(r"(https?)://([^/\\?#]*)([^?#]*)(?:\?([^#]*))?", re.IGNORECASE | re.ASCII)
-_AUTHORITY = re.compile(r"(?:.*@)?(\[[0-9A-Fa-f:.]+\]|[^:@]+)(?::([0-9]{0,5}))?")
+# Browsers take any number of slashes after the scheme.
+_URL = re.compile(
+    r"(https?):[/\\]*([^/\\?#]*)([^?#]*)(?:\?([^#]*))?(?:#(.*))?",
+    re.IGNORECASE | re.ASCII | re.DOTALL,
+)
+_BREAKS = re.compile(r"[\t\r\n]")
+_CONTROLS = "".join(map(chr, range(0x21)))
+# A fragment that starts so chooses a page of a single-page site, not a place on a page.
+_ROUTE = re.compile(r"(?:!/?+|/)(?!\Z)")
+_IPV4_PART = re.compile(r"0x[0-9a-f]{0,30}|0[0-7]{0,30}|[1-9][0-9]{0,9}")
+_AUTHORITY = re.compile(r"(?:.*@)?(\[[0-9A-Fa-f:.]+\]|[^:@]+)(?::(?:0*([0-9]{1,5}))?)?")
 _HOST = re.compile(r"[a-z0-9_-]+(?:\.[a-z0-9_-]+)*")
 _ESCAPE = re.compile(r"%([0-9A-Fa-f]{2})?")
 _UNRESERVED = re.compile(r"[A-Za-z0-9._~-]")
@@ -24,7 +33,7 @@ _TRACKING = re.compile(
 
 
 class Address(NamedTuple):
-    """A normalised URL in parts. `path` includes the query."""
+    """A normalised URL in parts. `path` includes the query, and a fragment that is a route."""
 
     scheme: str
     site: str
@@ -33,14 +42,15 @@ class Address(NamedTuple):
 
 def parse_address(url: str) -> Address | None:
     """The normalised parts of an http(s) URL, or None for anything else."""
-    found = _URL.match(url.strip())
+    found = _URL.match(_trimmed(url))
     if not found or len(found[2]) > _LONGEST_AUTHORITY:
         return None
     scheme = found[1].lower()
     site = _site(scheme, found[2])
     if site is None:
         return None
-    return Address(scheme, site, _path(found[3]) + _query(found[4] or ""))
+    route = f"#{_escaped(found[5])}" if found[5] and _ROUTE.match(found[5]) else ""
+    return Address(scheme, site, _path(found[3]) + _query(found[4] or "") + route)
 
 
 def normalize_url(url: str) -> str:
@@ -51,7 +61,7 @@ def normalize_url(url: str) -> str:
 
 def site_of(url_or_host: str) -> str | None:
     """The host in ASCII, without `www.`, and with its port unless that is the default."""
-    text = url_or_host.strip()
+    text = _trimmed(url_or_host)
     found = _URL.match(text)
     if found:
         scheme, authority = found[1].lower(), found[2]
@@ -65,7 +75,13 @@ def site_of(url_or_host: str) -> str | None:
 
 def site_of_page(url: str) -> str | None:
     """The site of an http(s) URL. Unlike `site_of`, it never takes a relative path for a host."""
-    return site_of(url) if _URL.match(url.lstrip()) else None
+    return site_of(url) if _URL.match(_trimmed(url)) else None
+
+
+def _trimmed(url: str) -> str:
+    """Without what the URL Standard ignores: controls and spaces around, tabs and breaks within."""
+    url = url.strip()
+    return url if url.isprintable() else _BREAKS.sub("", url.strip(_CONTROLS))
 
 
 @lru_cache(maxsize=4_096)
@@ -91,7 +107,22 @@ def _host(host: str) -> str | None:
     # In www.com the first label is the name itself.
     while host.startswith("www.") and "." in host[4:]:
         host = host[4:]
-    return host if _HOST.fullmatch(host) else None
+    return _ipv4(host) or host if _HOST.fullmatch(host) else None
+
+
+def _ipv4(host: str) -> str | None:
+    """The dotted form of an address that is written as 127.1, 0x7f.0.0.1 or 2130706433."""
+    parts = host.split(".")
+    if len(parts) > 4 or not all(map(_IPV4_PART.fullmatch, parts)):
+        return None
+    *first, last = (
+        int(part[2:] or "0", 16) if part[:2] == "0x" else int(part, 8 if part[0] == "0" else 10)
+        for part in parts
+    )
+    rest = 4 - len(first)
+    if any(number > 255 for number in first) or last >= 256**rest:
+        return None
+    return str(ipaddress.IPv4Address(bytes(first) + last.to_bytes(rest)))
 
 
 def _to_ascii(host: str) -> str:

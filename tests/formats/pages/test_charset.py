@@ -41,3 +41,18 @@ def test_a_stray_byte_spoils_only_itself(head):
 @pytest.mark.parametrize("piece", [b"<meta ", b"<!--", b'<meta "', b"<meta a='", b"\xff\x00"])
 def test_endless_unfinished_markup_is_decoded(piece):
     assert len(decode_html(piece * 100_000)) >= 100_000
+
+
+@pytest.mark.parametrize(
+    ("charset", "body", "text"),
+    [
+        ("euc-jp", b"\xad\xa1\xfc\xe2\xc0\xee\xad\xea\xf9\xa1", "①髙川㈱纊"),
+        ("euc-jp", b"\xa1\xc1\x8e\xb1\x8f\xb0\xa1", "～ｱ丂"),
+        ("euc-jp", b"\xa9\xa1\xc0\xee", "\ufffd川"),
+        ("iso-2022-jp", b"\x1b$B\x2d\x21\x40\x6e\x1b(Ba", "①川a"),
+        ("gbk", b"\x805", "€5"),
+        ("big5", b"\xa3\xe15", "€5"),
+    ],
+)
+def test_characters_that_vendors_added_are_decoded(charset, body, text):
+    assert decode_html(body + b"<br>", f"text/html; charset={charset}") == text + "<br>"

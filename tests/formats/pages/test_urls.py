@@ -21,6 +21,17 @@ from stream_dedup.formats.pages.urls import normalize_url, site_of
         ("https://faß。example/", "https://xn--fa-hia.example/"),
         ("https://one.example/%7Ea%2fb c%", "https://one.example/~a%2Fb%20c%25"),
         ("https://one.example\\@two.example/", "https://one.example/@two.example/"),
+        ("\0 ht\ttps://one.\nexample/a/\tb\r\n\x1f", "https://one.example/a/b"),
+        ("https:/one.example/a", "https://one.example/a"),
+        ("https:one.example/a", "https://one.example/a"),
+        ("https:\\\\/one.example:000443/a", "https://one.example/a"),
+        ("http://one.example:/", "http://one.example/"),
+        ("http://0xC0.0.01001/", "http://192.0.2.1/"),
+        ("http://3221225985:08080/", "http://192.0.2.1:8080/"),
+        ("https://one.example/#/post/1", "https://one.example/#/post/1"),
+        ("https://one.example?b&a#!post 1", "https://one.example/?a&b#!post%201"),
+        ("https://one.example/#/", "https://one.example/"),
+        ("https://one.example/#!/", "https://one.example/"),
         ("http://[0:0::1]:8080", "http://[::1]:8080/"),
     ],
 )
@@ -56,6 +67,7 @@ def test_a_site_is_a_host(given_as, site):
 
 
 PIECES = [*"/.?&=#%:@[]\\ aAüß。\ud800", "www.", "..", "%2e", "%41", ";jsessionid=", "utm_a", "80"]
+PIECES += ["\t", "\0", "#/", "!", "0x1"]
 
 
 @given(st.sampled_from(["", "a.example/"]), st.lists(st.sampled_from(PIECES), max_size=12))

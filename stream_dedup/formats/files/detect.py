@@ -8,7 +8,7 @@ from stream_dedup.formats.files import foreign
 from stream_dedup.formats.files.foreign import ForeignFile
 from stream_dedup.formats.files.header import Header, TableTop
 from stream_dedup.formats.files.json_values import first_object
-from stream_dedup.formats.files.sources import Source, UnreadableFile
+from stream_dedup.formats.files.sources import Source
 
 COMPRESSED_SUFFIXES = (".gz", ".zst", ".zstd", ".bz2", ".xz")
 _BY_SUFFIX = {
@@ -30,21 +30,13 @@ _NAMES = re.compile(rb"[^,\t;|]{0,60}+(?:[,\t;|][^,\t;|]{0,60}+)++")
 _SNIFFED_BYTES = 1 << 16
 
 
-def binary_format(source: Source, head: bytes) -> str | None:
-    """Parquet, Arrow or WARC, by the first bytes. Raises UnreadableFile if --format disagrees."""
-    if re.match(rb"WARC/[01]\.", head):
-        return "warc"
+def binary_format(head: bytes) -> str | None:
+    """Parquet, Arrow or WARC, if the first bytes show one of them."""
     if re.match(rb"PAR1[\0-\x1f]", head):
-        found = "parquet"
-    elif re.match(rb"(?s)ARROW1\0\0|FEA1|\xff\xff\xff\xff..[\0-\x03]\0", head):
-        found = "arrow"
-    else:
-        return None
-    if source.format not in ("auto", found):
-        raise UnreadableFile(
-            f"this is {found.title()}, but --format says {source.format}: leave the option out"
-        )
-    return found
+        return "parquet"
+    if re.match(rb"(?s)ARROW1\0\0|FEA1|\xff\xff\xff\xff..[\0-\x03]\0", head):
+        return "arrow"
+    return "warc" if re.match(rb"WARC/[01]\.", head) else None
 
 
 def refuse_foreign(source: Source, head: bytes) -> None:

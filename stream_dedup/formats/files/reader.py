@@ -176,8 +176,12 @@ class FileReader:
             self.skipped["empty files"] += 1
             return
         detect.refuse_foreign(source, head)
-        if (found := detect.binary_format(source, head)) and source.format == "auto":
+        if (found := detect.binary_format(head)) and source.format == "auto":
             source.format = found
+        elif found and found not in (source.format, "warc"):  # a WARC file is text too
+            raise UnreadableFile(
+                f"this is {found.title()}, but --format says {source.format}: leave the option out"
+            )
         if source.format not in ("parquet", "arrow", "warc"):
             yield from self._texts.read(file, source, head, blocks)
             return

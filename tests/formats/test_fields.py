@@ -105,6 +105,30 @@ def test_another_field_holds_the_operation():
     assert [event["original_op"] for event in sent(path, fields)] == ["alice", "bob"]
 
 
+def test_a_tables_own_op_more_and_seq_columns():
+    path = save("a.csv", "id,Op,text,More,seq\n1,alice,a,yes,7\n")
+    assert "--op-field ''" in read(path).rejects[0].reason
+    assert read(path, fields=Fields(op="")).documents == [Document("1", "a")]
+    assert sent(path, Fields(op=""))[0].items() >= {"Op": "alice", "original_seq": "7"}.items()
+    path = save("b.csv", "id,Action,text\n1, DELETE ,\n")
+    assert read(path, fields=Fields(op="action")).documents == [Document("1", op="delete")]
+
+
+@pytest.mark.parametrize("cell", ["NA", "N/A", "null", "\\N", "-"])
+def test_a_placeholder_is_no_url_and_no_id(cell):
+    found = read(save("a.csv", f"id,url,text\n{cell},{cell},a\n{cell},{cell},b\n")).documents
+    assert found == [Document("a.csv:2", "a"), Document("a.csv:3", "b")]
+    assert read(lines({"url": cell, "text": "a"})).documents == [Document("a.jsonl:1", "a")]
+
+
+def test_an_id_that_has_been_a_float_is_whole_again_or_rejected():
+    whole = ["17.0", "1e+05", "1.2345678E7", "1.5", "1e5"]
+    rounded = ["1.2345678901234568e+18", "1234567890123456768.0", "1.2345678901234568E18"]
+    found = read(save("a.csv", "id,text\n" + "".join(f"{id},a\n" for id in whole + rounded)))
+    assert [each.id for each in found.documents] == ["17", "100000", "12345678", "1.5", "1e5"]
+    assert ["lost digits" in reject.reason for reject in found.rejects] == [True] * 3
+
+
 def test_several_columns_and_lists_in_tables():
     fields = Fields(text=("title", "post_body"))
     path = save("a.csv", "Title,Post Body\na,b\n,c\n")
@@ -202,3 +226,9 @@ def test_field_options_with_bare_values_are_said_to_do_nothing(caplog):
     Decoder(Fields(text="body"), value_format="text").decode(PAGE.encode(), position="")
     assert "Not using --text-field: --value-format text has no fields" in caplog.text
     assert "set --value-format html" in caplog.text
+
+
+def test_a_table_without_a_text_column_names_those_it_has():
+    path = save("a.csv", "id,kind,content\n1,text,one story\n2,text,another\n")
+    with pytest.raises(StreamDedupError, match="no 'text' column; found 'id', 'kind', 'content'"):
+        read(path)

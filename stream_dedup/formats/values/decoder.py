@@ -31,7 +31,6 @@ from stream_dedup.formats.timestamps import (
 )
 from stream_dedup.formats.values.envelopes import open_envelope, payload_of
 from stream_dedup.formats.values.json_text import encode_json, parse_text
-from stream_dedup.formats.values.json_text import parse_json as parse_json
 from stream_dedup.formats.values.parser import Headers, ValueParser
 from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
 from stream_dedup.formats.values.plain import plain_event_decoder, plain_names

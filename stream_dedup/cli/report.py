@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_dedup.cli.kafka_options import connection_options
-from stream_dedup.cli.main import printable
 from stream_dedup.cli.options import subcommand
+from stream_dedup.cli.terminal import printable
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
 
 if TYPE_CHECKING:

@@ -27,7 +27,13 @@ log = logging.getLogger(__name__)
 
 
 @subcommand("run")
-@click.option("--input-topic", required=True, metavar="TOPIC", help="Where documents come from.")
+@click.option(
+    "--input-topic",
+    required=True,
+    multiple=True,
+    metavar="TOPIC",
+    help="Where documents come from. Repeat it for one index over several topics.",
+)
 @click.option("--alerts-topic", metavar="TOPIC", help="[default: INPUT.alerts]")
 @click.option("--unique-topic", metavar="TOPIC", help="Forward the records that are no duplicates.")
 @click.option("--dead-letter-topic", metavar="TOPIC", help="[default: GROUP.dead-letters]")
@@ -93,7 +99,7 @@ def command(
     log_level: str,
     **names: Any,
 ) -> None:
-    """Read documents from a Kafka topic and publish alerts."""
+    """Read documents from Kafka topics and publish alerts."""
     stop = _stop_on_signals()
     from stream_dedup.kafka.context import Job
     from stream_dedup.kafka.supervisor import supervise
@@ -129,24 +135,26 @@ def _work(job: "Job", distributed: bool) -> "Callable[[WorkerContext], None]":
     return work
 
 
-def _run_options(input_topic: str, group: str | None, **given: Any) -> RunOptions:
+def _run_options(input_topic: tuple[str, ...], group: str | None, **given: Any) -> RunOptions:
     from stream_dedup.kafka.client.topics import check_topic_name
 
-    group = group or f"stream-dedup.{input_topic}"
+    inputs = tuple(sorted(set(input_topic)))
+    if len(inputs) > 1 and not (group and given["alerts_topic"]):
+        raise SettingsError("several input topics need --group and --alerts-topic")
+    group = group or f"stream-dedup.{inputs[0]}"
     chosen: dict[str, Any] = {
-        "input_topic": input_topic,
-        "alerts_topic": f"{input_topic}.alerts",
+        "alerts_topic": f"{inputs[0]}.alerts",
         "dead_letter_topic": f"{group}.dead-letters",
         "state_topic": f"{group}.state",
     } | {name: value for name, value in given.items() if value not in (None, "")}
     options: dict[str, str] = {}
-    for name, topic in chosen.items():
+    for name, topic in [*(("input_topic", topic) for topic in inputs), *chosen.items()]:
         if name.endswith("_topic"):
             option = "--" + name.replace("_", "-")
             check_topic_name(topic, option)
             if options.setdefault(topic, option) != option:
                 raise SettingsError(f"{options[topic]} and {option} must be different topics")
-    return RunOptions(group=group, **chosen)
+    return RunOptions(group=group, input_topics=inputs, **chosen)
 
 
 def _stop_on_signals() -> threading.Event:

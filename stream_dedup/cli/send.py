@@ -6,8 +6,8 @@ import click
 
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.kafka_options import connection_options
-from stream_dedup.cli.main import printable
 from stream_dedup.cli.options import subcommand
+from stream_dedup.cli.terminal import printable
 
 if TYPE_CHECKING:
     from stream_dedup.formats.files.reader import FileReader

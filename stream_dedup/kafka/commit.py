@@ -11,7 +11,7 @@ from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, Topic
 from stream_dedup.kafka.client.writer import OffsetWriter, TransactionalWriter
 from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.outputs import Output
-from stream_dedup.kafka.state.log import GroupOffsets
+from stream_dedup.kafka.state.manifest import GroupOffsets, Manifest
 from stream_dedup.kafka.state.stored_index import Update
 
 
@@ -20,12 +20,13 @@ def commit(
     outputs: Sequence[Output],
     updates: Sequence[Update],
     generation: Generation,
+    header: Manifest,
     locate: Callable[[int], TopicPartition],
 ) -> list[GroupOffsets]:
     """Write outputs and state, then the manifests, then the offsets that make them count.
 
     If this raises or does not return, the outcome is unknown: drop the writer, the reader and the
-    detectors, and recover.
+    engines, and recover.
     """
     writer.begin()
     writer.send(record for output in outputs for record in output.records)
@@ -33,7 +34,7 @@ def commit(
     if not writer.atomic:
         # A manifest must not be found by a recovery before all that it vouches for is stored.
         writer.flush()
-    manifests = [each.stored.appender.seal(each.offsets, each.shard) for each in updates]
+    manifests = [each.stored.appender.seal(header, each.offsets, each.shard) for each in updates]
     writer.send(manifests, compress=False)
     # This checks every record, since the client would commit despite one that timed out.
     landed = writer.flush()[-len(updates) :]
@@ -51,13 +52,13 @@ def _marked_offsets(update: Update, manifest_offset: int) -> GroupOffsets:
 class Committer:
     """Commits in the background, one step at a time, and sets `news` at the end of each.
 
-    Its transactions are named for `partition`, the first that the worker holds.
+    Its transactions are named for `source`, the first input partition that the worker holds.
     """
 
     def __init__(
         self,
         context: WorkerContext,
-        partition: int,
+        source: int,
         generation: Generation,
         news: threading.Event | None = None,
     ) -> None:
@@ -71,9 +72,7 @@ class Committer:
         options = context.job.options
         common = (context.job.connection, context.batch_bytes, context.membership)
         if options.guarantee == "exactly-once":
-            self._writer: OffsetWriter = TransactionalWriter(
-                *common, f"{options.group}.{partition}"
-            )
+            self._writer: OffsetWriter = TransactionalWriter(*common, f"{options.group}.{source}")
         else:
             self._writer = OffsetWriter(*common)
 
@@ -119,7 +118,8 @@ class Committer:
 
     def _write(self, outputs: Sequence[Output], updates: Sequence[Update]) -> list[GroupOffsets]:
         began = time.monotonic()
-        offsets = commit(self._writer, outputs, updates, self.generation, self._context.locate)
+        header, locate = self._context.manifest_header(), self._context.locate
+        offsets = commit(self._writer, outputs, updates, self.generation, header, locate)
         self.seconds = time.monotonic() - began
         metrics = self._context.job.metrics
         metrics.commit_seconds.observe(self.seconds)

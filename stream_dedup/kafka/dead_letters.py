@@ -5,6 +5,7 @@ import time
 
 from stream_dedup.kafka.client.limits import TopicLimits
 from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.offsets import TopicPartition
 
 log = logging.getLogger(__name__)
 
@@ -15,20 +16,20 @@ _LOGGED_A_MINUTE = 20
 class DeadLetters:
     """Makes records that the dead-letter topic is sure to take."""
 
-    def __init__(self, limits: TopicLimits, input_topic: str) -> None:
+    def __init__(self, limits: TopicLimits) -> None:
         self._limits = limits
-        self._input_topic = input_topic
         self._minute = 0
         self._logged = 0
 
-    def letter(self, message: Message, reason: str) -> Outgoing:
-        origin = f"{self._input_topic}:{message.partition}:{message.offset}"
+    def letter(self, message: Message, place: TopicPartition, reason: str) -> Outgoing:
+        """The message with headers that say why it was rejected, and which `place` it is from."""
+        origin = f"{place.topic}:{place.partition}:{message.offset}"
         reason = reason[:_MAX_REASON_CHARACTERS]
         self._log(origin, reason)
         facts = {
             "reason": reason,
-            "topic": self._input_topic,
-            "partition": message.partition,
+            "topic": place.topic,
+            "partition": place.partition,
             "offset": message.offset,
             "timestamp": message.timestamp,
         }

@@ -1,5 +1,6 @@
-"""What a `run` is asked to do. Importing this loads no Kafka client."""
+"""The names and choices of a `run`. Importing this loads no Kafka client."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 GUARANTEES = ("exactly-once", "at-least-once")
@@ -8,7 +9,8 @@ GUARANTEES = ("exactly-once", "at-least-once")
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
     group: str
-    input_topic: str
+    # Sorted, so that their order on the command line makes no difference.
+    input_topics: tuple[str, ...]
     alerts_topic: str
     dead_letter_topic: str
     state_topic: str
@@ -19,3 +21,18 @@ class RunOptions:
     @property
     def exchange_topic(self) -> str:
         return f"{self.state_topic}.exchange"
+
+    @property
+    def output_topics(self) -> dict[str, str]:
+        """By option name."""
+        named = {"alerts-topic": self.alerts_topic, "dead-letter-topic": self.dead_letter_topic}
+        return named | ({"unique-topic": self.unique_topic} if self.unique_topic else {})
+
+
+def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
+    """How two sets of options differ, in words. Empty if they do not."""
+    return "; ".join(
+        f"{name} is {theirs.get(name, 'unset')} there and {ours.get(name, 'unset')} here"
+        for name in sorted(ours.keys() | theirs.keys())
+        if ours.get(name) != theirs.get(name)
+    )

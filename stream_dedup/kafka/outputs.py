@@ -1,20 +1,22 @@
-"""Turns the detector's verdicts on a batch of messages into records to write."""
+"""Turns the engine's verdicts on a batch of messages into records to write."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
 
-from stream_dedup.formats.values.decoder import DecodedBatch
+from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
 from stream_dedup.kafka.client.limits import TopicLimits
 from stream_dedup.kafka.client.messages import Message, Outgoing
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.topics import ROOMY, Topics
 from stream_dedup.kafka.dead_letters import DeadLetters
+from stream_dedup.kafka.input.watcher import InputWatcher
 from stream_dedup.kafka.options import RunOptions
-from stream_dedup.records import BatchResult, alert_key
+from stream_dedup.records import Alert, BatchResult, alert_key
 
 _encode = msgspec.json.Encoder().encode
+_NO_SOURCE = -1
 
 
 class Output(msgspec.Struct):
@@ -31,19 +33,26 @@ class Outputs:
     """The alerts, unique and dead-letter topics, created if they are missing."""
 
     def __init__(
-        self, topics: Topics, options: RunOptions, input_partitions: int, compression: str | None
+        self,
+        topics: Topics,
+        options: RunOptions,
+        watcher: InputWatcher,
+        decoder: Decoder,
+        compression: str | None,
     ) -> None:
+        self._watcher, self._decoder = watcher, decoder
         made = {
             options.alerts_topic: topics.ensure(options.alerts_topic),
-            options.dead_letter_topic: topics.ensure(options.dead_letter_topic, wished=ROOMY),
+            options.dead_letter_topic: topics.ensure(options.dead_letter_topic, wished=[ROOMY]),
         }
         self._alerts = TopicLimits(topics, options.alerts_topic, compression)
         dead = TopicLimits(topics, options.dead_letter_topic, compression)
-        self._dead_letters = DeadLetters(dead, options.input_topic)
+        self._dead_letters = DeadLetters(dead)
         self.limits = [self._alerts, dead]
         self._unique = None
         if options.unique_topic:
-            found = topics.ensure(options.unique_topic, input_partitions, wished=ROOMY)
+            partitions = max(watcher.partition_counts.values())
+            found = topics.ensure(options.unique_topic, partitions, wished=[ROOMY])
             self._unique_partitions = found.partitions
             self._unique = TopicLimits(topics, options.unique_topic, compression)
             self.limits.append(self._unique)
@@ -55,51 +64,70 @@ class Outputs:
     def route(
         self, messages: Sequence[Message], decoded: DecodedBatch, result: BatchResult
     ) -> Output:
+        """The alerts, unique records and dead letters of a batch, given the engine's `result`."""
         output = Output(messages)
         rejected = decoded.rejected | {decoded.indices[n]: r for n, r in result.rejected.items()}
         for alert in result.alerts:
-            key = alert_key(alert)
-            record = Outgoing(self._alerts.topic, key.encode(errors="replace"), _encode(alert))
-            if refusal := self._alerts.refusal(record):
-                named = zip(decoded.indices, decoded.documents, strict=True)
-                causes = (messages[index] for index, document in named if document.id == key)
-                # A mirror alert has no one record as its cause, and stands for itself.
-                cause = next(causes, Message(-1, -1, -1, record.key, record.value))
-                letter = self._dead_letters.letter(cause, f"its alert was not published: {refusal}")
-                output.records.append(letter)
-                output.rejected += 1
-            else:
-                output.records.append(record)
-                output.alerts[alert.type] += 1
+            self._publish(alert, decoded, output)
         if self._unique:
-            withheld = result.dropped | result.rejected.keys()
-            kept = [index for n, index in enumerate(decoded.indices) if n not in withheld]
-            rejected |= self._forward(self._unique, messages, kept, output)
+            rejected |= self._forward(self._unique, decoded, result, output)
         for index, reason in sorted(rejected.items()):
-            output.records.append(self._dead_letters.letter(messages[index], reason))
-        output.rejected += len(rejected)
+            self._reject(messages[index], reason, output)
         return output
 
+    def _publish(self, alert: Alert, decoded: DecodedBatch, output: Output) -> None:
+        key = alert_key(alert)
+        record = Outgoing(self._alerts.topic, key.encode(errors="replace"), _encode(alert))
+        if refusal := self._alerts.refusal(record):
+            named = zip(decoded.indices, decoded.documents, strict=True)
+            causes = (output.messages[index] for index, document in named if document.id == key)
+            # A mirror alert has no one record as its cause, and stands for itself.
+            cause = next(causes, Message(_NO_SOURCE, -1, -1, record.key, record.value))
+            self._reject(cause, f"its alert was not published: {refusal}", output)
+        else:
+            output.records.append(record)
+            output.alerts[alert.type] += 1
+
+    def _reject(self, message: Message, reason: str, output: Output) -> None:
+        numbers = self._watcher.numbers
+        if message.source == _NO_SOURCE:
+            place = TopicPartition(numbers[0].topic, -1)
+        else:
+            place = numbers[message.source]
+        output.records.append(self._dead_letters.letter(message, place, reason))
+        output.rejected += 1
+
     def _forward(
-        self, limits: TopicLimits, messages: Sequence[Message], kept: list[int], output: Output
+        self, limits: TopicLimits, decoded: DecodedBatch, result: BatchResult, output: Output
     ) -> dict[int, str]:
-        """Returns why, for those that the topic would not take."""
+        """Pass on what was kept. Returns why, for the messages that the topic would not take."""
         refused = {}
         timestamps = limits.timestamps()
-        for index in kept:
-            message = messages[index]
-            record = Outgoing(
-                limits.topic,
-                message.key,
-                message.value,
-                message.headers,
-                # Whatever partitioner wrote the input, what was in order there stays in order.
-                message.partition % self._unique_partitions,
-                message.timestamp if message.timestamp in timestamps else None,
-            )
-            if refusal := limits.refusal(record):
-                refused[index] = f"it was indexed, but not forwarded: {refusal}"
-            else:
-                output.records.append(record)
-                output.unique += 1
+        # Whatever partitioner wrote the input, what was in order there stays in order.
+        partitions = [at.partition % self._unique_partitions for at in self._watcher.numbers]
+        for position, index in enumerate(decoded.indices):
+            if position in result.rejected:
+                continue
+            message, kept = output.messages[index], position not in result.dropped
+            values = [message.value] if kept else self._withdrawal(message, position, result)
+            for value in values:
+                record = Outgoing(
+                    limits.topic,
+                    message.key,
+                    value,
+                    message.headers,
+                    partitions[message.source],
+                    message.timestamp if message.timestamp in timestamps else None,
+                )
+                if refusal := limits.refusal(record):
+                    refused[index] = f"it was indexed, but not forwarded: {refusal}"
+                else:
+                    output.records.append(record)
+                    output.unique += kept
         return refused
+
+    def _withdrawal(
+        self, message: Message, position: int, result: BatchResult
+    ) -> list[bytes | None]:
+        """What keeps a change stream valid in the place of a dropped record. Usually nothing."""
+        return self._decoder.withdrawal(message.value, message.key, message.headers, None)

@@ -21,7 +21,7 @@ class Publisher:
     def __init__(self, connection: Connection, topic: str) -> None:
         with ExitStack() as stack:
             topics = stack.enter_context(closing(Topics(connection)))
-            partitions = range(topics.ensure(topic, wished=ROOMY).partitions)
+            partitions = range(topics.ensure(topic, wished=[ROOMY]).partitions)
             self.earlier_records = sum(topics.ends(topic, partitions, stable=False).values())
             self._limits = TopicLimits(topics, topic, connection.setting("compression_type"))
             writer = Writer(connection, batch_bytes(self._limits), linger_ms=10)

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -10,12 +11,13 @@ from contextlib import ExitStack, closing
 from stream_dedup.engine.engine import Engine
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
 from stream_dedup.kafka.client.large_fetches import reuse_fetch_buffers
+from stream_dedup.kafka.client.limits import TopicLimits
 from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.client.writer import TooLarge
 from stream_dedup.kafka.context import Job, WorkerContext
-from stream_dedup.kafka.input.watcher import describe_input
+from stream_dedup.kafka.input.watcher import InputWatcher
 from stream_dedup.kafka.outputs import Outputs
-from stream_dedup.kafka.state.log import prepare_state_topic
+from stream_dedup.kafka.state.topic import prepare_state_topic, warn_of_retention
 from stream_dedup.precompile import warm_detector
 
 log = logging.getLogger(__name__)
@@ -56,9 +58,12 @@ def supervise(job: Job, stop: threading.Event, work: Callable[[WorkerContext], N
 
 def _check_setup(job: Job) -> None:
     with closing(Topics(job.connection)) as topics:
-        partitions = describe_input(topics, job.options.input_topic).partitions
+        watcher = InputWatcher(topics, job.options.input_topics)
         prepare_state_topic(topics, job.options.state_topic)
-        Outputs(topics, job.options, partitions, None)
+        retention = TopicLimits(topics, job.options.state_topic, None).retention_seconds
+        if math.isfinite(retention):
+            warn_of_retention(job.options.state_topic, retention)
+        Outputs(topics, job.options, watcher, job.decoder, None)
 
 
 def _load_kernels(job: Job) -> None:

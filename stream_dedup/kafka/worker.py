@@ -13,8 +13,9 @@ from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import WorkerContext
-from stream_dedup.kafka.input.decoding import decode
-from stream_dedup.kafka.input.reader import InputReader
+from stream_dedup.kafka.distributed.shared_settings import shared_settings
+from stream_dedup.kafka.input.numbers import SourceNumbers
+from stream_dedup.kafka.options import differences
 from stream_dedup.kafka.outputs import Output
 from stream_dedup.kafka.sole_owner import SoleOwner
 from stream_dedup.kafka.state.log import start_afresh
@@ -29,19 +30,12 @@ def work(context: WorkerContext) -> None:
     """Stand by until the group gives this process the input. Returns once stopped or idle."""
     options = context.job.options
     _refuse_distributed_state(context)
-    membership = context.join(SoleOwner())
-    membership.await_stable(partial(context.waiting, "starting"))
-    if not membership.owned:
-        log.info("Standing by: another process is working for group %s", options.group)
-    while not membership.owned:
-        context.waiting("standby")
-        context.stop.wait(0.1)
-        membership.await_stable(partial(context.waiting, "standby"))
-
+    _stand_by(context)
     context.waiting("recovering")
     _refuse_distributed_state(context)
     worker = Worker(context)
-    log.info("Reading %s as group %s, %s", options.input_topic, options.group, options.guarantee)
+    topics = ", ".join(options.input_topics)
+    log.info("Reading %s as group %s, %s", topics, options.group, options.guarantee)
     try:
         while options.exit_when_idle is None or not worker.idle_for(options.exit_when_idle):
             context.waiting("active")
@@ -49,6 +43,29 @@ def work(context: WorkerContext) -> None:
     except Stopped:
         log.info("Stopping")
     worker.finish()
+
+
+def _stand_by(context: WorkerContext) -> None:
+    """Join the group, and wait until this process is the one that works."""
+    group, settings = context.job.options.group, shared_settings(context.job)
+    assignor = SoleOwner(settings)
+    membership = context.join(assignor)
+    membership.await_stable(partial(context.waiting, "starting"))
+    if not membership.owned:
+        log.info("Standing by: another process is working for group %s", group)
+    compared: dict[str, str] = {}
+    while not membership.owned:
+        owners = assignor.owners_settings
+        if owners and owners != compared and (found := differences(settings, owners)):
+            log.warning(
+                "The `run` that is working for group %s has other options: %s. This one will take "
+                "over its index when it stops. If it is another pipeline, give it a --group",
+                *(group, found),
+            )
+        compared = owners
+        context.waiting("standby")
+        context.stop.wait(0.1)
+        membership.await_stable(partial(context.waiting, "standby"))
 
 
 def _refuse_distributed_state(context: WorkerContext) -> None:
@@ -73,27 +90,29 @@ class Worker:
         self._committer = stack.enter_context(closing(Committer(context, 0, generation)))
         self._committer.take_over()
         place = TopicPartition(job.options.state_topic, 0)
-        self._committed = context.group_offsets(self._partitions)
+        waiting = partial(self._tend_group, "recovering")
+        context.use_unsharded_numbers(partial(context.waiting, "recovering"))
+        self._committed = context.group_offsets(self._sources)
         recovered = context.recover(
             place,
-            self._partitions,
+            self._sources,
             self._committed,
             partial(restore, job.settings, threads=job.threads),
-            partial(self._tend_group, "recovering"),
+            waiting,
         )
+        self._watcher.use_numbers(SourceNumbers(recovered.manifest.sources))
         self._stored = StoredIndex(context, place, recovered, self._committed)
         context.recovered(len(self._stored.engine), began)
 
-        lost = job.metrics.lost_offsets.inc
-        self._reader = InputReader(job.connection, context.topics, job.options.input_topic, lost)
+        self._reader = context.input_reader()
         stack.callback(self._reader.close)
         self._positions = self._stored.saved.offsets
         self._reader.follow(self._watcher.latest.ends, self._positions)
         self._last_input_at = time.monotonic()
 
     @property
-    def _partitions(self) -> range:
-        return range(self._watcher.latest.partitions)
+    def _sources(self) -> list[int]:
+        return list(self._watcher.latest.ends)
 
     def step(self) -> None:
         """Take in what has arrived, and start committing it."""
@@ -117,7 +136,7 @@ class Worker:
         step_size.adapt(
             len(messages) >= step_size.records, max(detect_seconds, self._committer.seconds)
         )
-        self._job.metrics.lag.set(self._reader.lag)
+        self._job.metrics.lag.set(self._reader.lag + sum(self._watcher.latest.held_back.values()))
 
     def finish(self) -> None:
         """Let what is under way end, before a clean stop."""
@@ -125,11 +144,11 @@ class Worker:
 
     def idle_for(self, seconds: float) -> bool:
         """Whether Kafka has confirmed that nothing came, and nothing is left to do."""
-        quiet = self._watcher.latest.time - self._last_input_at >= seconds
-        unread = any(
-            end > self._positions.get(partition, 0)
-            for partition, end in self._watcher.latest.ends.items()
+        status = self._watcher.latest
+        unread = status.has_open_transaction or any(
+            end > self._positions.get(source, 0) for source, end in status.ends.items()
         )
+        quiet = status.time - self._last_input_at >= seconds
         return quiet and not unread and not self._stored.checkpointing
 
     def _finish_commit(self) -> None:
@@ -140,7 +159,7 @@ class Worker:
         self._last_input_at = time.monotonic()
         decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
-        partitions = [messages[index].partition for index in decoded.indices]
+        partitions = [messages[index].source for index in decoded.indices]
         result = self._stored.engine.add_batch(decoded.documents, partitions=partitions)
         return self._context.outputs.route(messages, decoded, result)
 
@@ -148,7 +167,7 @@ class Worker:
         warned = False
         while True:
             try:
-                return decode(self._job.decoder, self._job.options.input_topic, messages)
+                return self._context.decode(messages)
             except RegistryUnavailable as problem:
                 if not warned:
                     log.warning("Waiting for the schema registry: %s", problem)
@@ -167,5 +186,5 @@ class Worker:
         if not context.membership.owned:
             raise Interrupted("fenced: another process has taken over the group")
         if generation != self._committer.generation:
-            context.check_nobody_else_committed(self._partitions, self._committed)
+            context.check_nobody_else_committed(self._sources, self._committed)
             self._committer.generation = generation

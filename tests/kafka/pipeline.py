@@ -19,6 +19,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, To
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream_dedup import Detector, Document
+from tests.kafka.in_process import run_here
 from tests.support import COMMAND, command_env, prose
 
 LONG = bool(os.environ.get("TEST_KAFKA_LONG"))
@@ -159,7 +160,7 @@ class Pipeline:
         self.alerts_topic, self.unique_topic = f"{self.input}.alerts", f"{self.input}.unique"
         self.state_topic, self.dead_topic = f"{self.group}.state", f"{self.group}.dead-letters"
         self.exchange_topic = f"{self.state_topic}.exchange"
-        self.processes = []
+        self.inputs, self.processes = [self.input], []
         self.admin = KafkaAdminClient(bootstrap_servers=servers, reconnect_backoff_max_ms=200)
         self.create(self.input, partitions, configs)
 
@@ -172,6 +173,12 @@ class Pipeline:
         settings = {"num_partitions": partitions, "configs": configs or {}}
         self.admin.create_topics({topic: settings}, wait_for_metadata=True)
 
+    def add_input(self, suffix, partitions=1):
+        """Another topic for `run` to read."""
+        self.inputs.append(f"{self.input}.{suffix}")
+        self.create(self.inputs[-1], partitions)
+        return self.inputs[-1]
+
     def delete(self, topic):
         self.admin.delete_topics([topic])
         wait_until(lambda: topic not in self.admin.list_topics())
@@ -180,18 +187,21 @@ class Pipeline:
         defaults = {"batch_size": 1 << 18, "linger_ms": 5, "max_request_size": 1 << 27}
         return KafkaProducer(bootstrap_servers=self.servers, **defaults | settings)
 
-    def put(self, events, partition=0, **settings):
+    def put(self, events, partition=0, topic=None, **settings):
         """Each event is a dict, or a pair of key and value."""
         with self.producer(**settings) as producer:
             pairs = (e if isinstance(e, tuple) else (e["id"].encode(), encode(e)) for e in events)
-            sent = [producer.send(self.input, v, k, partition=partition) for k, v in pairs]
+            sent = [producer.send(topic or self.input, v, k, partition=partition) for k, v in pairs]
             producer.flush()
             for future in sent:
                 future.get()
 
     def arguments(self, *extra):
+        named = ("--group", self.group, "--alerts-topic", self.alerts_topic)
         return [
-            *("run", "--bootstrap-servers", self.servers, "--input-topic", self.input),
+            *("run", "--bootstrap-servers", self.servers),
+            *(f"--input-topic={topic}" for topic in self.inputs),
+            *(named if len(self.inputs) > 1 else ()),
             *("--unique-topic", self.unique_topic),
             *("--kafka-option", f"session_timeout_ms={SESSION_MS}"),
             *("--kafka-option", "bootstrap_timeout_ms=10000"),
@@ -207,11 +217,17 @@ class Pipeline:
         return self.launch(self.arguments("--metrics-port", 0, *extra), env)
 
     def run(self, *extra, status=0, env=None):
-        """Until the input is used up. Returns the log."""
-        process = self.launch(self.arguments("--exit-when-idle", 0, *extra), env)
-        assert process.wait() == status, process.log
-        assert "Traceback" not in process.log
-        return process.log
+        """Until the input is used up. Returns the log. Only an `env` takes a new process."""
+        arguments = self.arguments("--exit-when-idle", 0, *extra)
+        if env is None:
+            ended_with, log = run_here(arguments, PATIENCE)
+            print(log)
+        else:
+            process = self.launch(arguments, env)
+            ended_with, log = process.wait(), process.log
+        assert ended_with == status, log
+        assert "Traceback" not in log
+        return log
 
     def refusal(self, *extra, env=None):
         """The one line with which `run` gives up."""
@@ -227,13 +243,16 @@ class Pipeline:
         found = self.admin.list_partition_offsets(dict.fromkeys(self.places(topic), which))
         return {place: entry.offset for place, entry in found.items()}
 
+    def input_ends(self):
+        return {at: end for topic in self.inputs for at, end in self.offsets(topic).items()}
+
     def committed(self):
         found = self.admin.list_group_offsets(self.group)[self.group]
         return {place: entry.offset for place, entry in found.items()}
 
     def wait_until_consumed(self, process):
         process.wait_for_phase("active")
-        process.wait_until(lambda: self.committed() == self.offsets(self.input))
+        process.wait_until(lambda: self.committed() == self.input_ends())
 
     def read(self, topic):
         """All that a read_committed consumer gets, once no transaction is open."""

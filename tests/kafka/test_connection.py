@@ -59,6 +59,7 @@ def test_a_port_that_never_answers_is_named():
     ("options", "cause"),
     [
         (("--alerts-topic", "news"), "--input-topic and --alerts-topic must be different"),
+        (("--input-topic", "blogs", "--group", "g"), "need --group and --alerts-topic"),
         (("--group", "my group"), "give --dead-letter-topic"),
         (("--sasl-username", "app"), "STREAM_DEDUP_SASL_PASSWORD"),
         (("--kafka-option", "sasl_plain_password=hush"), "use STREAM_DEDUP_SASL_PASSWORD"),

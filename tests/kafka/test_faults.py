@@ -129,7 +129,7 @@ def freeze_and_thaw(pipeline, times, *options):
 def test_a_fenced_writer_does_not_fence_its_successor(pipeline):
     connection = Connection(bootstrap_servers=pipeline.servers)
     record = Outgoing(pipeline.input, b"key", b"value")
-    member = Membership(connection, pipeline.group, pipeline.input, SoleOwner())
+    member = Membership(connection, pipeline.group, [pipeline.input], SoleOwner())
     old, new = (TransactionalWriter(connection, 1_000, member, pipeline.group) for _ in range(2))
     with closing(member), closing(old), closing(new):
         old.take_over()

@@ -11,6 +11,7 @@ from kafka.record.memory_records import MemoryRecords
 from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.kafka.client import record_batches
 from stream_dedup.kafka.input.decoding import decode
+from stream_dedup.kafka.input.numbers import SourceNumbers
 
 SIZES = st.sampled_from([0, 1, 63, 64, 65, 8_191, 8_192, 70_000])
 BYTES = st.none() | st.binary() | SIZES.map(lambda size: b"\xfe" * size)
@@ -83,7 +84,7 @@ def test_a_batch_that_unpacks_past_the_limit_is_rejected_whole(monkeypatch):
         bomb = build(plain(b"a", bytes(5 << 20)), codec)
         messages, position = fetch(bomb + build(plain(b'{"text": "fine"}'), base_offset=2))
         assert (messages[0].value, position) == (bomb, 3)
-        decoded = decode(Decoder(), "t", messages)
+        decoded = decode(Decoder(), SourceNumbers([("t", 4)]), messages)
         assert decoded.rejected == {
             0: "the batch of offsets 0 to 1 cannot be unpacked: it grows past 1 MiB"
         }

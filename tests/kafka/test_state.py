@@ -9,14 +9,12 @@ from stream_dedup.errors import StateError
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.client.writer import Writer
-from stream_dedup.kafka.state.log import (
-    REQUIRED_CONFIGS,
-    Manifest,
-    StateAppender,
-    StateReader,
-    prepare_state_topic,
-)
+from stream_dedup.kafka.state.log import StateAppender, StateReader
+from stream_dedup.kafka.state.manifest import Manifest
+from stream_dedup.kafka.state.topic import FOR_EVER, REQUIRED_CONFIGS, prepare_state_topic
 from tests.kafka.pipeline import LONG, story, unbroken_run
+
+HEADER = Manifest(group="g", sources=(("t", 2), ("u", 1)), topic_ids={"t": "x", "u": "y"})
 
 
 def move_offsets(pipeline, offset):
@@ -124,11 +122,10 @@ class Log:
         self.topics.close()
 
     def appender(self, marker=None, manifest=None, piece_bytes=10):
-        blank = Manifest(group="g", input_topic="t", input_topic_id="", offsets={})
-        return StateAppender(self.place, piece_bytes, marker, manifest or blank)
+        return StateAppender(self.place, piece_bytes, marker, manifest or HEADER)
 
     def commit(self, appender, records):
-        self.writer.send([*records, appender.seal({})])
+        self.writer.send([*records, appender.seal(HEADER, {})])
         return appender.landed(self.writer.flush()[-1])
 
     def reader(self):
@@ -193,7 +190,7 @@ def test_a_log_that_ends_in_an_aborted_transaction_or_a_tombstone_does_not_hang(
     with log.pipeline.producer(transactional_id=log.place.topic) as producer:
         producer.init_transactions()
         producer.begin_transaction()
-        for record in [*appender.append([b"aborted"] * 40), appender.seal({})]:
+        for record in [*appender.append([b"aborted"] * 40), appender.seal(HEADER, {})]:
             producer.send(record.topic, record.value, record.key, partition=1)
         producer.flush()
         producer.abort_transaction()
@@ -207,10 +204,10 @@ def test_a_log_that_ends_in_an_aborted_transaction_or_a_tombstone_does_not_hang(
 
 
 @pytest.mark.parametrize(
-    ("value", "cause"), [(b'{"format": 2}', "is in format 2"), (b'{"format', "is damaged")]
+    ("value", "cause"), [(b'{"format": 3}', "is in format 3"), (b'{"format', "is damaged")]
 )
 def test_a_newer_or_damaged_manifest_is_refused(log, value, cause):
-    record = log.appender().seal({})
+    record = log.appender().seal(HEADER, {})
     record.value = value
     log.writer.send([record])
     log.writer.flush()
@@ -226,7 +223,9 @@ def test_the_stored_format_is_stable(log):
     keys = [f"piece:{writer}:0", f"chunk:{writer}:1", f"manifest:{writer}:2"]
     assert [record.key.decode() for record in records] == keys
     assert json.loads(records[2].value) == {
-        **{"format": 1, "group": "g", "input_topic": "t", "input_topic_id": "", "offsets": {}},
+        **{"format": 2, "group": "g", "sources": [["t", 2], ["u", 1]], "offsets": {}},
+        **{"topic_ids": {"t": "x", "u": "y"}, "output_topics": {}},
+        "start_time": appender.start_time,
         **{"start": 0, "spans": [[writer, 0, 2]], "stored_bytes": 252, "shard": None},
     }
 
@@ -235,6 +234,7 @@ def test_the_topic_is_made_to_keep_state_for_ever_and_one_that_would_not_is_refu
     pipeline = log.pipeline
     made = pipeline.admin.describe_configs([ConfigResource("topic", log.place.topic)])
     configs = {name: entry["value"] for name, entry in made["topic"][log.place.topic].items()}
-    assert configs.items() >= REQUIRED_CONFIGS.items()
+    assert configs.items() >= (REQUIRED_CONFIGS | FOR_EVER).items()
+    pipeline.create(brief := f"{pipeline.input}.brief", configs={"retention.ms": "60000"})
     with pytest.raises(StateError, match=r"would lose state.*set retention\.ms=-1"):
-        prepare_state_topic(log.topics, pipeline.input)
+        prepare_state_topic(log.topics, brief)

@@ -16,7 +16,6 @@ from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
 from stream_dedup.kafka.client.diagnosis import Address, BootstrapErrors, diagnose
 from stream_dedup.kafka.client.large_fetches import receive_in_large_pieces
-from stream_dedup.kafka.client.record_batches import read_batches_whole
 from stream_dedup.kafka.client.settings import DEFAULTS
 
 _ONE_GIB = 1 << 30
@@ -133,10 +132,8 @@ class Connection:
         return self._open("admin", KafkaAdminClient, {})
 
     def consumer(self, **settings: Any) -> Any:
-        """Gives committed records as Messages, and never moves its position by itself."""
-        consumer = self._open("consumer", KafkaConsumer, settings)
-        read_batches_whole(consumer)
-        return consumer
+        """Gives only committed records, and never moves its position by itself."""
+        return self._open("consumer", KafkaConsumer, settings)
 
     def producer(self, **settings: Any) -> Any:
         return self._open("producer", KafkaProducer, settings)

@@ -1,5 +1,6 @@
 """What a topic will take, known before sending: one refused record fails a whole transaction."""
 
+import math
 import time
 
 from kafka import codec
@@ -34,6 +35,8 @@ class TopicLimits:
         self._known = bool(configs)
         self._max_bytes = int(configs.get("max.message.bytes", _BROKER_DEFAULT_BYTES))
         self.room = self._max_bytes - _OVERHEAD_BYTES
+        retention_ms = int(configs.get("retention.ms", -1))
+        self.retention_seconds = math.inf if retention_ms < 0 else retention_ms / 1000
         self.needs_key = "compact" in configs.get("cleanup.policy", "")
         self._oldest_ms = min(
             int(configs.get(f"message.timestamp.{name}.max.ms", 1 << 62))

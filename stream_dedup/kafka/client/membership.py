@@ -5,7 +5,7 @@ moves no position, and a standby can come and go without costing the owner its i
 """
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -29,7 +29,9 @@ class Membership(kafka.ConsumerRebalanceListener):
     commit, unless it ends by evicting this member.
     """
 
-    def __init__(self, connection: Connection, group: str, topic: str, assignor: Assignor) -> None:
+    def __init__(
+        self, connection: Connection, group: str, topics: Sequence[str], assignor: Assignor
+    ) -> None:
         self.group = group
         self.owned: frozenset[TopicPartition] = frozenset()
         self._assigned = False
@@ -40,10 +42,11 @@ class Membership(kafka.ConsumerRebalanceListener):
             partition_assignment_strategy=[AssignorAdapter(assignor)],
             heartbeat_interval_ms=min(1_000, session_ms // 5),
         )
-        self._consumer.subscribe([topic], listener=self)
+        self._consumer.subscribe(list(topics), listener=self)
         # Joining before the partitions are known costs a second rebalance, and no more.
         with suppress(kafka.errors.KafkaError):
-            self._consumer.beginning_offsets([kafka.TopicPartition(topic, 0)], timeout_ms=2_000)
+            firsts = [kafka.TopicPartition(topic, 0) for topic in topics]
+            self._consumer.beginning_offsets(firsts, timeout_ms=2_000)
 
     def close(self) -> None:
         """Leave the group, so that a standby need not wait for the session to time out."""

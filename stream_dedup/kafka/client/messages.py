@@ -10,7 +10,8 @@ Headers = Sequence[tuple[str, bytes]]
 class Message(msgspec.Struct, gc=False):
     """A record read. `timestamp` is in epoch milliseconds, or -1."""
 
-    partition: int
+    # The number by which its reader knows its partition.
+    source: int
     offset: int
     timestamp: int
     key: bytes | None

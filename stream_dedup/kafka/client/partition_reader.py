@@ -10,6 +10,7 @@ from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import failure
 from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.client.record_batches import read_batches_whole
 
 
 class Fetched(NamedTuple):
@@ -32,11 +33,19 @@ class PartitionReader:
     """After any error, close it and make another: the client's next poll may spin for ever."""
 
     def __init__(
-        self, connection: Connection, positions: Mapping[TopicPartition, int], fetch_bytes: int
+        self,
+        connection: Connection,
+        positions: Mapping[TopicPartition, int],
+        fetch_bytes: int,
+        sources: Mapping[TopicPartition, int] | None = None,
     ) -> None:
-        """`fetch_bytes` is about the most that one fetch brings of one partition."""
+        """`fetch_bytes` is about the most that one fetch brings of one partition.
+
+        `sources` gives the number that each partition's messages carry, if not its own.
+        """
         self._partitions = {ours: kafka.TopicPartition(*ours) for ours in positions}
         self._consumer = connection.consumer(max_partition_fetch_bytes=fetch_bytes)
+        read_batches_whole(self._consumer, sources or {})
         self._consumer.assign(list(self._partitions.values()))
         for partition, offset in positions.items():
             self.seek(partition, offset)

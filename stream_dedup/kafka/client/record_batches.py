@@ -6,7 +6,7 @@ is not UTF-8, at an empty control batch, and at a batch that unpacks to more tha
 
 import gzip
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import lz4.frame
@@ -16,6 +16,7 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.errors import CorruptRecordError
 
 from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.offsets import TopicPartition
 
 MAX_BATCH_BYTES = 512 << 20
 # A fetch is cut short here, and the rest fetched again, since its limit counts packed bytes.
@@ -30,29 +31,36 @@ _STREAMS: dict[int, Callable[[io.BytesIO], Any]] = {
 }
 
 
-def read_batches_whole(consumer: Any) -> None:
-    """Make `poll` return Messages. The position moves by batches, so no poll may end inside one."""
+def read_batches_whole(consumer: Any, sources: Mapping[TopicPartition, int]) -> None:
+    """Make `poll` return Messages, whose `source` is the number given here, or the partition's."""
+
+    class Numbered(_PartitionMessages):
+        _sources = sources
+
+    # The position moves by batches, so no poll may end inside one.
     consumer.config["max_poll_records"] = 1 << 62
-    consumer._fetcher.PartitionRecords = _PartitionMessages
+    consumer._fetcher.PartitionRecords = Numbered
 
 
 class _PartitionMessages(Fetcher.PartitionRecords):
+    _sources: Mapping[TopicPartition, int] = {}
+
     def _unpack_records(self, tp: Any, records: Any, *_: Any) -> Iterator[Message]:
-        unpacked = 0
+        unpacked, source = 0, self._sources.get(tp, tp.partition)
         while unpacked < _MAX_UNPACKED_FETCH and (batch := records.next_batch()) is not None:
             if self.check_crcs and not batch.validate_crc():
                 raise CorruptRecordError(
-                    f"the batch at offset {batch.base_offset} of partition {tp.partition} "
-                    "fails its checksum"
+                    f"the batch at offset {batch.base_offset} of {tp.topic} partition "
+                    f"{tp.partition} fails its checksum"
                 )
             if batch.magic < 2:
                 for old in batch:
                     self.next_fetch_offset = max(self.next_fetch_offset, old.offset + 1)
-                    yield Message(tp.partition, old.offset, old.timestamp or -1, old.key, old.value)
+                    yield Message(source, old.offset, old.timestamp or -1, old.key, old.value)
                 continue
             self.leader_epoch = batch.leader_epoch
             if self._holds_committed_records(batch):
-                messages, size = _unpack(batch, tp.partition)
+                messages, size = _unpack(batch, source)
                 unpacked += size
                 yield from messages
             self.next_fetch_offset = batch.next_offset
@@ -68,12 +76,12 @@ class _PartitionMessages(Fetcher.PartitionRecords):
         return not self._is_batch_aborted(batch)
 
 
-def _unpack(batch: Any, partition: int) -> tuple[list[Message], int]:
+def _unpack(batch: Any, source: int) -> tuple[list[Message], int]:
     stored = memoryview(batch._buffer)
     try:
         data = _decompress(batch.compression_type, bytes(stored[_BATCH_HEADER_BYTES:]))
         messages = parse_records(
-            data, batch.records_count, partition, batch.base_offset, batch.first_timestamp
+            data, batch.records_count, source, batch.base_offset, batch.first_timestamp
         )
     # Each codec has errors of its own.
     except Exception as error:
@@ -81,7 +89,7 @@ def _unpack(batch: Any, partition: int) -> tuple[list[Message], int]:
             f"the batch of offsets {batch.base_offset} to {batch.last_offset} "
             f"cannot be unpacked: {error}"
         )
-        whole = Message(partition, batch.last_offset, batch.max_timestamp, None, bytes(stored))
+        whole = Message(source, batch.last_offset, batch.max_timestamp, None, bytes(stored))
         whole.damage = damage
         return [whole], len(stored)
     if batch.timestamp_type == batch.LOG_APPEND_TIME:
@@ -105,7 +113,7 @@ def _decompress(codec: int, packed: bytes) -> bytes:
 
 
 def parse_records(
-    data: bytes, count: int, partition: int, base_offset: int, base_timestamp: int
+    data: bytes, count: int, source: int, base_offset: int, base_timestamp: int
 ) -> list[Message]:
     """The records of a batch in format 2. One- and two-byte numbers are read without a call."""
     messages = []
@@ -139,7 +147,7 @@ def parse_records(
             value: bytes | None = data[start:at]
         else:
             value, at = _sized(data, at)
-        message = Message(partition, base_offset + index, base_timestamp + delay, key, value)
+        message = Message(source, base_offset + index, base_timestamp + delay, key, value)
         if data[at]:
             message.headers, at = _headers(data, at)
         else:

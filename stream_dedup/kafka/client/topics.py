@@ -3,9 +3,9 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import kafka
 from kafka import OffsetSpec, errors
@@ -68,13 +68,13 @@ class Topics:
         topic: str,
         partitions: int = BROKER_DEFAULT,
         required: Mapping[str, str] | None = None,
-        wished: Mapping[str, str] | None = None,
+        wished: Sequence[Mapping[str, str]] = (),
     ) -> TopicInfo:
-        """Create the topic if it is missing, without the `wished` settings if they are refused."""
+        """Create a missing topic, with the first `wished` settings that are allowed."""
         if found := self.describe(topic):
             return found
-        for configs in ({**(wished or {}), **(required or {})}, dict(required or {})):
-            code, message = self._create(topic, partitions, configs)
+        for configs in (*wished, {}):
+            code, message = self._create(topic, partitions, {**configs, **(required or {})})
             if code in (0, errors.TopicAlreadyExistsError.errno):
                 break
         else:
@@ -119,13 +119,27 @@ class Topics:
         )
         return {name: entry["value"] for name, entry in found["topic"][topic].items()}
 
+    def offsets(
+        self, partitions: Iterable[TopicPartition], which: Literal["start", "stable end", "end"]
+    ) -> dict[TopicPartition, int]:
+        """Where each partition starts or ends. A stable end stops at the first open transaction."""
+        spec = OffsetSpec.EARLIEST if which == "start" else OffsetSpec.LATEST
+        isolation = "read_committed" if which == "stable end" else "read_uncommitted"
+        request = {kafka.TopicPartition(*partition): spec for partition in partitions}
+        found = self._retry(
+            lambda: self._admin.list_partition_offsets(request, isolation, _RETRY_SECONDS * 1000),
+            f"read the offsets of topic {' or '.join(sorted({at.topic for at in request}))}",
+        )
+        return {TopicPartition(*partition): entry.offset for partition, entry in found.items()}
+
     def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
-        return self._offsets(topic, partitions, OffsetSpec.EARLIEST, "read_uncommitted")
+        found = self.offsets((TopicPartition(topic, n) for n in partitions), "start")
+        return {place.partition: offset for place, offset in found.items()}
 
     def ends(self, topic: str, partitions: Iterable[int], *, stable: bool) -> dict[int, int]:
-        """A stable end stops at the first open transaction."""
-        isolation = "read_committed" if stable else "read_uncommitted"
-        return self._offsets(topic, partitions, OffsetSpec.LATEST, isolation)
+        places = (TopicPartition(topic, n) for n in partitions)
+        found = self.offsets(places, "stable end" if stable else "end")
+        return {place.partition: offset for place, offset in found.items()}
 
     def delete_before(self, place: TopicPartition, offset: int) -> None:
         self._retry(
@@ -140,16 +154,6 @@ class Topics:
             lambda: self._admin.create_topics(request, raise_errors=False), f"create topic {topic}"
         )["topics"]
         return result["error_code"], result.get("error_message")
-
-    def _offsets(
-        self, topic: str, partitions: Iterable[int], which: Any, isolation: str
-    ) -> dict[int, int]:
-        request = {kafka.TopicPartition(topic, partition): which for partition in partitions}
-        found = self._retry(
-            lambda: self._admin.list_partition_offsets(request, isolation, _RETRY_SECONDS * 1000),
-            f"read the offsets of topic {topic}",
-        )
-        return {place.partition: entry.offset for place, entry in found.items()}
 
     def _retry(self, ask: Callable[[], T], doing: str, grant: str = "Describe") -> T:
         deadline = time.monotonic() + _RETRY_SECONDS

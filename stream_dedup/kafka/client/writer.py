@@ -125,7 +125,7 @@ class OffsetWriter(Writer):
         try:
             self._commit(offsets, generation)
         except Exception as error:
-            topic = next(iter(offsets)).topic
+            topic = " or ".join(sorted({partition.topic for partition in offsets}))
             doing = f"commit the offsets of group {generation.group} in topic {topic}"
             raise failure(error, doing) from error
 

@@ -6,25 +6,29 @@ import msgspec
 
 from stream_dedup.errors import SettingsError
 from stream_dedup.kafka.client.assignor import Assignment, Assignor, Member
-from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.input.numbers import SourceNumbers, Steps
+from stream_dedup.kafka.options import differences
 
 
 class Claim(msgspec.Struct):
     """What a member says when it joins."""
 
     settings: dict[str, str]
-    # As it last saw the input topic. The leader's client may not look again for minutes.
+    # As it last saw the input topics. The leader's client may not look again for minutes.
     partitions: int = 0
     # What it was last given, and when: 0 if it has never been admitted.
     shards: list[int] = []
     generation: int = 0
+    # What it takes the shards' numbers to stand for, so that Kafka's tools show who reads what.
+    sources: Steps = ()
 
 
 class Terms(msgspec.Struct):
-    """What the leader tells every member."""
+    """What the leader tells a member."""
 
     settings: dict[str, str]
     partitions: int
+    shards: list[int] = []
 
 
 def ruling_settings(claims: Iterable[Claim]) -> dict[str, str]:
@@ -76,30 +80,27 @@ class ShardAssignor(Assignor):
         }
         settings = ruling_settings(claims.values())
         admitted = {name: claim for name, claim in claims.items() if claim.settings == settings}
-        terms = Terms(settings, max(claim.partitions for claim in admitted.values()))
-        shares = share_out(admitted, terms.partitions)
+        best_informed = max(admitted.values(), key=lambda claim: claim.partitions)
+        partitions, numbers = best_informed.partitions, SourceNumbers(best_informed.sources)
+        shares = share_out(admitted, partitions)
+        shares |= {name: [] for name in claims if name not in admitted}
         return {
             name: Assignment(
-                [TopicPartition(settings["input-topic"], shard) for shard in shares.get(name, [])],
-                msgspec.json.encode(terms),
+                [numbers[shard] for shard in shards if shard < len(numbers)],
+                msgspec.json.encode(Terms(settings, partitions, sorted(shards))),
             )
-            for name in claims
+            for name, shards in shares.items()
         }
 
     def on_assignment(self, assignment: Assignment, generation: int) -> None:
         self.terms = msgspec.json.decode(assignment.note, type=Terms)
-        self.claim.shards = [place.partition for place in assignment.partitions]
+        self.claim.shards = self.terms.shards
         self.claim.generation = generation if self.terms.settings == self.claim.settings else 0
 
     def check_admitted(self) -> None:
-        ours, theirs = self.claim.settings, self.terms.settings
-        differences = [
-            f"{name} is {theirs.get(name, 'unset')} there and {ours.get(name, 'unset')} here"
-            for name in sorted(ours.keys() | theirs.keys())
-            if ours.get(name) != theirs.get(name)
-        ]
-        if differences:
+        """Raises SettingsError if the group runs with other settings than this worker."""
+        if found := differences(self.claim.settings, self.terms.settings):
             raise SettingsError(
-                f"the group's workers have other settings: {'; '.join(differences)}. "
+                f"the group's workers have other settings: {found}. "
                 "To change a setting, stop all workers, then start them again"
             )

@@ -16,7 +16,8 @@ from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.distributed.background_fetcher import BackgroundFetcher
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, Phase, cut_up, new_attempt
 from stream_dedup.kafka.distributed.charter import Charter
-from stream_dedup.kafka.state.log import ShardPosition, start_afresh
+from stream_dedup.kafka.state.log import start_afresh
+from stream_dedup.kafka.state.manifest import ShardPosition
 
 log = logging.getLogger(__name__)
 

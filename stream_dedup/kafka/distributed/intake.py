@@ -12,8 +12,7 @@ from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.distributed.background_fetcher import BackgroundFetcher
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
-from stream_dedup.kafka.input.decoding import decode
-from stream_dedup.kafka.input.reader import STALL_SECONDS, InputReader
+from stream_dedup.kafka.input.reader import STALL_SECONDS
 from stream_dedup.kafka.step_size import MAX_STEP_BYTES, MAX_STEP_RECORDS, StepSize
 
 log = logging.getLogger(__name__)
@@ -34,11 +33,8 @@ class Intake:
         news: threading.Event,
         stack: ExitStack,
     ) -> None:
-        self._job, self._watcher, self._step_size = context.job, context.watcher, step_size
-        job = context.job
-        reader = InputReader(
-            job.connection, context.topics, job.options.input_topic, job.metrics.lost_offsets.inc
-        )
+        self._context, self._watcher, self._step_size = context, context.watcher, step_size
+        reader = context.input_reader()
         self._reader = stack.enter_context(closing(reader))
         reader.follow(
             dict.fromkeys(offsets, 0), {p: at for p, at in offsets.items() if at is not None}
@@ -104,7 +100,7 @@ class Intake:
             backlog = min(wanting, key=lambda each: each.raw[0].timestamp)
             messages = backlog.next_slice(quota.records)
             try:
-                decoded = decode(self._job.decoder, self._job.options.input_topic, messages)
+                decoded = self._context.decode(messages)
             except RegistryUnavailable as problem:
                 if self.connected:
                     log.warning("Waiting for the schema registry: %s", problem)

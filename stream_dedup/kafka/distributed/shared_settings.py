@@ -17,9 +17,10 @@ def shared_settings(job: Job) -> dict[str, str]:
         "rows": settings.banding[1],
         "watch": ",".join(sorted(watched_sites(settings))) or None,
         **dataclasses.asdict(job.options),
+        "input_topics": None,
+        "input_topic": ",".join(job.options.input_topics),
         "exit_when_idle": None,
-        **{f"{name}_field": value for name, value in decoder.fields._asdict().items()},
-        "extractor": decoder.extractor,
+        **decoder.options(),
         "exchange format": FORMAT,
     }
     return {k.replace("_", "-"): str(value) for k, value in found.items() if value is not None}

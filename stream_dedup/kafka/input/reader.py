@@ -24,14 +24,22 @@ STALL_SECONDS = 10
 
 
 class InputReader:
-    """`on_lost` hears how many offsets were deleted before they could be read."""
+    """Partitions go by source number, which `locate` turns into a topic and a partition.
+
+    `on_lost` hears how many offsets were deleted before they could be read.
+    """
 
     def __init__(
-        self, connection: Connection, topics: Topics, topic: str, on_lost: Callable[[int], None]
+        self,
+        connection: Connection,
+        topics: Topics,
+        locate: Callable[[int], TopicPartition],
+        on_lost: Callable[[int], None],
     ) -> None:
         self._connection = connection
         self._topics = topics
-        self._topic = topic
+        self._locate = locate
+        self._sources: dict[TopicPartition, int] = {}
         self._on_lost = on_lost
         self._reader: PartitionReader | None = None
         self._queues: dict[int, deque[Message]] = {}
@@ -48,14 +56,14 @@ class InputReader:
     def offsets(self) -> dict[int, int]:
         """For each partition, the first offset that `read` has not returned."""
         return {
-            partition: queue[0].offset if queue else self._fetched[partition]
-            for partition, queue in self._queues.items()
+            source: queue[0].offset if queue else self._fetched[source]
+            for source, queue in self._queues.items()
         }
 
     @property
     def lag(self) -> int:
         offsets = self.offsets
-        return sum(max(0, end - offsets[partition]) for partition, end in self._ends.items())
+        return sum(max(0, end - offsets[source]) for source, end in self._ends.items())
 
     @property
     def has_queued(self) -> bool:
@@ -64,10 +72,11 @@ class InputReader:
     def follow(self, ends: Mapping[int, int], offsets: Mapping[int, int]) -> None:
         """Read the partitions of `ends`: a new one from its place in `offsets`, or its start."""
         self._ends = ends
-        if added := [partition for partition in ends if partition not in self._queues]:
-            for partition, start in self._topics.starts(self._topic, added).items():
-                self._queues[partition] = deque()
-                self._fetched[partition] = offsets.get(partition, start)
+        if added := {self._locate(n): n for n in ends if n not in self._queues}:
+            self._sources |= added
+            for place, start in self._topics.offsets(added, "start").items():
+                self._queues[added[place]] = deque()
+                self._fetched[added[place]] = offsets.get(added[place], start)
             self._open()
 
     def read(self, most: int, *, wait: bool) -> list[Message]:
@@ -88,11 +97,11 @@ class InputReader:
             if messages and not behind:
                 most = min(most, len(messages) + sum(map(len, self._queues.values())))
 
-    def drain(self, partition: int) -> tuple[list[Message], int]:
+    def drain(self, source: int) -> tuple[list[Message], int]:
         """In place of `read`: all that `fetch` has queued for a partition, and where it ends."""
-        messages = list(self._queues[partition])
-        self._queues[partition].clear()
-        return messages, self._fetched[partition]
+        messages = list(self._queues[source])
+        self._queues[source].clear()
+        return messages, self._fetched[source]
 
     def _keep_within(self, room: int, taken: list[Message]) -> int:
         """Put back what follows the message that fills the room. Returns the size of the rest."""
@@ -101,40 +110,41 @@ class InputReader:
         while len(taken) > 1 and size - sizes[-1] >= room:
             size -= sizes.pop()
             message = taken.pop()
-            self._queues[message.partition].appendleft(message)
+            self._queues[message.source].appendleft(message)
         return size
 
     def _behind(self) -> set[int]:
         now = time.monotonic()
         behind = set()
-        for partition, end in self._ends.items():
-            if self._fetched[partition] >= end:
+        for source, end in self._ends.items():
+            if self._fetched[source] >= end:
                 continue
             waited = 0.0
-            if not self._queues[partition]:
-                waited = now - self._awaited_since.setdefault(partition, now)
+            if not self._queues[source]:
+                waited = now - self._awaited_since.setdefault(source, now)
             if waited < STALL_SECONDS:
-                behind.add(partition)
+                behind.add(source)
         return behind
 
     def fetch(self, timeout_ms: int) -> bool:
         """Fill the empty queues. Returns whether any position moved."""
         assert self._reader, "`follow` comes first"
-        queued = {TopicPartition(self._topic, p) for p, queue in self._queues.items() if queue}
+        queued = {place for place, source in self._sources.items() if self._queues[source]}
         self._reader.pause_only(queued)
         try:
             fetched = self._reader.fetch(timeout_ms)
         except PositionLost as lost:
             for place, end in lost.truncated_to.items():
-                self._rewind(place.partition, end)
+                self._rewind(self._sources[place], end)
             self._open()
             return False
         moved = False
-        for (_, partition), (messages, position) in fetched.items():
-            if position > self._fetched[partition]:
-                self._queues[partition].extend(messages)
-                self._fetched[partition] = position
-                self._awaited_since.pop(partition, None)
+        for place, (messages, position) in fetched.items():
+            source = self._sources[place]
+            if position > self._fetched[source]:
+                self._queues[source].extend(messages)
+                self._fetched[source] = position
+                self._awaited_since.pop(source, None)
                 moved = True
         return moved
 
@@ -143,30 +153,31 @@ class InputReader:
         self._reader = None
         self._pass_over_what_is_gone()
         share = max(1 << 20, _FETCH_BYTES // len(self._queues))
-        positions = {TopicPartition(self._topic, p): at for p, at in self._fetched.items()}
-        self._reader = PartitionReader(self._connection, positions, share)
+        positions = {self._locate(p): at for p, at in self._fetched.items()}
+        self._reader = PartitionReader(self._connection, positions, share, self._sources)
 
     def _pass_over_what_is_gone(self) -> None:
-        starts = self._topics.starts(self._topic, self._queues)
-        ends = self._topics.ends(self._topic, self._queues, stable=False)
-        for partition, offset in self._fetched.items():
-            if offset < starts[partition]:
+        starts = self._topics.offsets(self._sources, "start")
+        ends = self._topics.offsets(self._sources, "end")
+        for place, source in self._sources.items():
+            offset = self._fetched[source]
+            if offset < starts[place]:
                 log.error(
                     "INPUT LOST: offsets %d to %d of %s partition %d were deleted before they "
                     "were read, and give no alerts. Raise the topic's retention",
-                    *(offset, starts[partition] - 1, self._topic, partition),
+                    *(offset, starts[place] - 1, *place),
                 )
-                self._on_lost(starts[partition] - offset)
-                self._fetched[partition] = starts[partition]
-            elif offset > ends[partition]:
-                self._rewind(partition, ends[partition])
+                self._on_lost(starts[place] - offset)
+                self._fetched[source] = starts[place]
+            elif offset > ends[place]:
+                self._rewind(source, ends[place])
 
-    def _rewind(self, partition: int, offset: int) -> None:
-        if offset < self._fetched[partition]:
+    def _rewind(self, source: int, offset: int) -> None:
+        if offset < self._fetched[source]:
             log.error(
                 "INPUT LOST: %s partition %d had been read up to offset %d, but its broker has "
                 "cut it back to %d. Reading on from there",
-                *(self._topic, partition, self._fetched[partition], offset),
+                *(*self._locate(source), self._fetched[source], offset),
             )
-            self._on_lost(self._fetched[partition] - offset)
-            self._fetched[partition] = offset
+            self._on_lost(self._fetched[source] - offset)
+            self._fetched[source] = offset

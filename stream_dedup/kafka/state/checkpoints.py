@@ -1,5 +1,7 @@
 """Keeps the state log in proportion to the live state, a little in each commit."""
 
+import math
+import time
 from collections.abc import Iterator
 
 from stream_dedup.engine.journal import Journal
@@ -11,23 +13,31 @@ SLACK_BYTES = 256 << 10
 
 
 class RollingCheckpoint:
-    """Once the log is twice the live state, writes that state out again between the changes."""
+    """Once the log is twice the live state, writes that state out again between the changes.
 
-    def __init__(self, journal: Journal, appender: StateAppender) -> None:
+    It does so too once the log's oldest needed record is `max_age` seconds old.
+    """
+
+    def __init__(
+        self, journal: Journal, appender: StateAppender, max_age: float = math.inf
+    ) -> None:
+        self._max_age = max_age
         self._journal = journal
         self._appender = appender
         self._chunks: Iterator[bytes] | None = None
 
     @property
     def under_way(self) -> bool:
-        return self._chunks is not None
+        """Whether it calls for a commit, though nothing has changed."""
+        return self._chunks is not None or time.time() - self._appender.start_time > self._max_age
 
     def records(self, changes: list[bytes]) -> list[Outgoing]:
         """The state records of one commit. `changes` must be all that the journal had."""
         appender = self._appender
         records = appender.append(changes)
         if self._chunks is None:
-            if appender.stored_bytes <= 2 * self._journal.live_bytes + SLACK_BYTES:
+            bloated = appender.stored_bytes > 2 * self._journal.live_bytes + SLACK_BYTES
+            if not bloated and not self.under_way:
                 return records
             appender.begin_checkpoint()
             self._chunks = self._journal.checkpoint()

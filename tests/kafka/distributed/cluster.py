@@ -48,7 +48,7 @@ def wait_for_progress(worker):
 
 
 def wait_until_consumed(pipeline, worker):
-    worker.wait_until(lambda: pipeline.committed() == pipeline.offsets(pipeline.input))
+    worker.wait_until(lambda: pipeline.committed() == pipeline.input_ends())
 
 
 def kept_records(pipeline, topic):

@@ -13,6 +13,7 @@ from stream_dedup.kafka.distributed.assignor import Claim, ruling_settings, shar
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, cut_up
 from stream_dedup.kafka.input.decoding import decode
+from stream_dedup.kafka.input.numbers import SourceNumbers
 from tests.kafka.pipeline import encode
 
 ROOMY = Quota(1_000, 1 << 20)
@@ -86,7 +87,7 @@ def backlog_of(stamps, offsets=None, decoded=True):
         backlog.raw.append(Message(0, offset, stamp, None, value))
         backlog.fetched_to = offset + 1
     while decoded and (messages := backlog.next_slice(7)):
-        backlog.add_decoded(messages, decode(Decoder(), "t", messages))
+        backlog.add_decoded(messages, decode(Decoder(), SourceNumbers([("t", 1)]), messages))
     return backlog
 
 

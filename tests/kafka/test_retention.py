@@ -1,0 +1,45 @@
+"""A state topic that deletes old records."""
+
+import sys
+
+from stream_dedup.kafka.distributed.charter import Charter, amended
+from tests.kafka.pipeline import story
+
+RETENTION_SECONDS = 16
+# The command, but that it takes a retention short enough to wait for.
+IMPATIENT = [
+    sys.executable,
+    "-c",
+    "from stream_dedup.kafka.state import topic; topic.MIN_RETENTION_SECONDS = 1; "
+    "from stream_dedup.cli.main import main; main()",
+]
+
+
+def test_ninety_days_are_taken_with_a_word_on_the_longest_stop(pipeline):
+    pipeline.create(pipeline.state_topic, configs={"retention.ms": str(90 * 86_400_000)})
+    pipeline.put([story(1)])
+    assert "lost if no `run` works for 67.5 days" in pipeline.run("--window", "24h")
+    pipeline.put([story(2, like=1)])
+    pipeline.run("--window", "24h")
+    assert pipeline.pairs() == [("d2", "d1")]
+
+
+def charter(index="i", **fields):
+    return Charter(index=index, group="g", shards=2, exchange_id="", exchange_start=0, **fields)
+
+
+def test_the_charter_comes_to_the_same_numbers_however_much_of_it_is_deleted():
+    first = (("a", 1), ("b", 1))
+    agreed = (("a", 1), ("b", 1), ("a", 2), ("b", 2))
+    log = [
+        charter(sources=first),
+        charter("rival", sources=(("b", 1), ("a", 1))),
+        # Two workers see other partitions at the same time, and then one renews the charter.
+        charter(sources=first, follows=2, wanted={"a": 2, "b": 1}),
+        charter(sources=first, follows=2, wanted={"a": 1, "b": 2}),
+        charter(sources=agreed, follows=4, wanted={"a": 2, "b": 2}),
+    ]
+    for start in range(len(log)):
+        found = amended(dict(list(enumerate(log))[start:]), start, len(log))
+        assert (found.index, found.sources) == ("i", agreed)
+    assert amended({3: log[3]}, 3, 4) is None

@@ -1,7 +1,7 @@
 """Which format a file has, from its name and its first bytes."""
 
+import os
 import re
-from pathlib import PurePath
 
 from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files import foreign
@@ -48,12 +48,13 @@ def refuse_foreign(source: Source, head: bytes) -> None:
 
 def named_format(name: str) -> str | None:
     """The text format that a file's name claims."""
-    return _BY_SUFFIX.get(_uncompressed(name).suffix)
+    return _BY_SUFFIX.get(_suffix(name))
 
 
-def _uncompressed(name: str) -> PurePath:
-    path = PurePath(name.lower())
-    return path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path
+def _suffix(name: str) -> str:
+    """The ending of a name, as it would be once the file is decompressed."""
+    stem, suffix = os.path.splitext(name.lower())
+    return os.path.splitext(stem)[1] if suffix in COMPRESSED_SUFFIXES else suffix
 
 
 def shows_format(head: bytes) -> bool:
@@ -80,7 +81,7 @@ def text_format(
         return _json_format(head.lstrip().replace(b"\r", b"\n"), named)
     if _PAGE.match(start):
         return "html"
-    if kind := foreign.named_kind(_uncompressed(source.name).name):
+    if kind := foreign.BY_SUFFIX.get(_suffix(source.name)):
         raise ForeignFile(kind)
     if not is_stream and start.count(b"\0") > (1 + len(start) // 100 if named else 0):
         raise ForeignFile(foreign.UNKNOWN)

@@ -115,7 +115,8 @@ _BY_FIRST_BYTES = {
 }
 _KINDS = list(_BY_FIRST_BYTES.values())
 _FIRST_BYTES = re.compile(b"|".join(b"(%s)" % form for form in _BY_FIRST_BYTES), re.DOTALL)
-_BY_SUFFIX = {".mbox": _MAILBOX, ".eml": _MAIL, ".mht": _MHTML, ".mhtml": _MHTML, ".br": _BROTLI}
+# For a file whose first bytes show no format.
+BY_SUFFIX = {".mbox": _MAILBOX, ".eml": _MAIL, ".mht": _MHTML, ".mhtml": _MHTML, ".br": _BROTLI}
 
 # The headers of a message, after mbox's separator line or the length that Apple Mail puts first.
 _MESSAGE = re.compile(
@@ -138,11 +139,6 @@ def foreign_kind(name: str, head: bytes) -> Kind | None:
     if found := _FIRST_BYTES.match(head):
         return _KINDS[(found.lastindex or 0) - 1]
     return _message_kind(name.lower(), head)
-
-
-def named_kind(name: str) -> Kind | None:
-    """The format that a file's name claims, for a file whose first bytes show none."""
-    return _BY_SUFFIX.get("." + name.lower().rpartition(".")[2]) if "." in name else None
 
 
 def _message_kind(name: str, head: bytes) -> Kind | None:

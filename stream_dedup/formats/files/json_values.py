@@ -22,6 +22,9 @@ _STRUCTURE = re.compile(rb'["\[\]{}]')
 _SCALAR_END = re.compile(rb"[,\n\[\]{]")
 _BETWEEN_OBJECTS = re.compile(rb"\}(?:[ \t\r,]|\xef\xbb\xbf)*+\{")
 _QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\[]'
+_AS_SQUARE = bytes.maketrans(b"{}", b"[]")
+_NO_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_USUAL_DEPTH = 32
 # Far past what can be parsed. Counting on would only take time.
 _ENDLESS_DEPTH = 1_000_000
 
@@ -155,6 +158,8 @@ class _Splitter:
 
     def _find_end(self, block: bytes, position: int) -> int:
         """Where the record ends, which clears `in_record`, or else where the block does."""
+        if self._size > len(block) and self._depth and self._pass_block(block):
+            return len(block)
         while self._depth or self._in_string:
             if self._in_string:
                 position = self._pass_string(block, position)
@@ -174,6 +179,21 @@ class _Splitter:
         found = _SCALAR_END.search(block, position)
         self.in_record = not found
         return found.start() if found else len(block)
+
+    def _pass_block(self, block: bytes) -> bool:
+        """Pass a whole block of a large record at once, if the record cannot end in it."""
+        plain = block[self._escaped :].replace(b"\\\\", b"..").replace(b'\\"', b"..")
+        parts = plain.translate(_AS_SQUARE, _NO_STRUCTURE).replace(b'""', b"").split(b'"')
+        brackets = b"".join(parts[self._in_string :: 2])
+        for _ in range(_USUAL_DEPTH):
+            brackets = brackets.replace(b"[]", b"")
+        closed = brackets.count(b"]")
+        if closed >= self._depth:
+            return False
+        self._depth += len(brackets) - 2 * closed
+        self._in_string ^= len(parts) % 2 == 0
+        self._escaped = self._in_string and plain.endswith(b"\\")
+        return True
 
     def _pass_string(self, block: bytes, position: int) -> int:
         if self._escaped:

@@ -59,8 +59,10 @@ class Layout:
     def looks_like_row(self, line: str, has_keys: bool) -> bool:
         """Whether a line could be a row, or the first line of one, if quotes meant nothing."""
         cells = line.split(self.delimiter)
+        if self.width == 1 or (self.delimiter == "\t" and len(cells) == self.width):
+            return True  # text seldom holds a tab, let alone the right number of them
         if not has_keys:
-            return self.fits(cells) or self.width == 1
+            return self.fits(cells)
         return len(cells) >= self.width and bool(_KEY.fullmatch(self._key(cells)))
 
     def counts_up(self, lines: list[str]) -> bool:

@@ -74,6 +74,15 @@ class Quoting:
             return [self._unescape(quoted or unquoted) for quoted, unquoted in found]
         return [self._unescape(quoted) if quoted else unquoted for quoted, unquoted in found]
 
+    def cells_if_simple(self, line: str) -> list[str]:
+        """The cells of a line, given without its ending, if each quote is in a closed cell."""
+        cells = []
+        for quoted, unquoted in self._cells.findall(line + self._delimiter):
+            if '"' in unquoted:
+                return []
+            cells.append(self._unescape(quoted) if '"' in quoted else quoted or unquoted)
+        return cells
+
 
 def without_ending(row: str) -> str:
     """A row's text without its line break, or the Ctrl-Z with which DOS programs end a file."""

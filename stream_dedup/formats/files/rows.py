@@ -168,31 +168,30 @@ class RowSplitter:
         layout = self._layout
         line_end = self._end_of_line(start)
         raw = self._bytes(start, line_end)
-        reading = None
-        if b'"' not in raw:
-            cells = without_ending(self._decode(raw)).split(layout.delimiter)
-            as_expected = len(cells) == layout.width and not layout.escapes_with_backslash
-            if as_expected or b"\\" not in raw:
-                reading = _Reading(line_end, cells)
-        end, cells = reading or self._best_reading(start, line_end)
+        line = without_ending(self._decode(raw))
+        has_quotes, has_escapes = '"' in line, layout.escapes_with_backslash and "\\" in line
+        if has_quotes:
+            cells = [] if line.count('"') % 2 else self._quotings["doubled"].cells_if_simple(line)
+        else:
+            cells = line.split(layout.delimiter)
+        if has_escapes or (len(cells) != layout.width and (has_quotes or "\\" in line)):
+            end, cells = self._best_reading(start, line_end, line)
+            raw = self._bytes(start, end)
         if len(cells) == layout.width:
             layout.last_row = cells
-        return Row(
-            self._line, raw if end == line_end else self._bytes(start, end), cells or _UNCLOSED
-        )
+        return Row(self._line, raw, cells or _UNCLOSED)
 
-    def _best_reading(self, start: int, line_end: int) -> _Reading:
-        """The row at `start`, in the first style of quoting that makes sense of it."""
+    def _best_reading(self, start: int, line_end: int, line: str) -> _Reading:
+        """The row that starts with `line`, in the first style of quoting that makes sense of it."""
         layout = self._layout
         usual, other = self._styles()
         first = self._read(usual, start, line_end, MAX_RECORD_BYTES)
         fits = layout.fits(first.cells)
-        if fits and (first.end == line_end or not self._swallows_rows(start, first.end)):
+        if fits and (first.end == line_end or not self._swallows_rows(start, first.end, line)):
             if usual == "backslash" and self._buffer.find(b"\\", start, first.end) >= 0:
                 self._say("backslash")
             return first
 
-        line = self._text(start, line_end)
         if not fits and "\\" in line and (found := self._try(other, start, line_end)):
             return found
         if not first.cells and layout.delimiter != "\t":
@@ -252,14 +251,15 @@ class RowSplitter:
     def _fail(self, style: Style, end: int) -> None:
         self._fails_until[style] = max(self._fails_until[style], end)
 
-    def _swallows_rows(self, start: int, end: int) -> bool:
+    def _swallows_rows(self, start: int, end: int, line: str) -> bool:
         """Whether a valid cell of several lines is surely rows between two stray quotes."""
         layout = self._layout
-        # Most cells of several lines are cleared by their second.
+        if not layout.fits(line.split(layout.delimiter)):
+            return False
+        # Most cells are cleared by their second line.
         if not self._are_rows(self._sample(start, end, 2)):
             return False
-        lines = self._sample(start, end)
-        if not self._are_rows(lines) or not layout.fits(lines[0].split(layout.delimiter)):
+        if not self._are_rows(lines := self._sample(start, end)):
             return False
         if layout.never_quotes:
             return True

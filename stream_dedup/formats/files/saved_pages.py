@@ -62,7 +62,7 @@ class SavedSites:
 
     def __init__(self) -> None:
         self._holds_sites: dict[Path, bool] = {}
-        self._holds_assets: dict[Path, bool] = {}
+        self._holds_assets: dict[tuple[str, str], bool] = {}
 
     def address(self, root: Path, file: Path) -> SavedAddress | None:
         """The address of a file under `root`, or None if no folder from `root` down names a host.
@@ -84,14 +84,15 @@ class SavedSites:
         url = f"{scheme}://{host}/{_quoted(path)}{mark}{_quoted(query)}"
         return SavedAddress(url, None if _USUAL_HOST.search(host) else folder)
 
-    def is_asset(self, root: Path, file: Path) -> bool:
-        """Whether a file only styles, drives or decorates a saved page."""
-        for folder in list(_folders(root, file))[1:]:
-            if folder not in self._holds_assets:
-                self._holds_assets[folder] = _belongs_to_page(folder)
-            if self._holds_assets[folder]:
-                return True
-        return bool(_ASSET.search(file.name) and self.address(root, file))
+    def is_asset(self, root: str, file: str) -> bool:
+        """Whether a file under `root` only styles, drives or decorates a saved page."""
+        folder, name = os.path.split(file)
+        if (root, folder) not in self._holds_assets:
+            below_root = list(_folders(Path(root), Path(file)))[1:]
+            self._holds_assets[root, folder] = any(map(_belongs_to_page, below_root))
+        return self._holds_assets[root, folder] or bool(
+            _ASSET.search(name) and self.address(Path(root), Path(file))
+        )
 
     def _is_above_sites(self, folder: Path, host: str, inner_host: str) -> bool:
         """Whether a folder that is named like a host only collects the folders of real ones."""

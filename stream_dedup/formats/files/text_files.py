@@ -34,7 +34,7 @@ class TextFiles:
 
     def is_asset(self, file: InputFile) -> bool:
         """Whether a folder's file is a style, a script or another part of a saved page."""
-        return file.root is not None and self._sites().is_asset(Path(file.root), Path(file.path))
+        return file.root is not None and self._sites().is_asset(file.root, file.path)
 
     def read(
         self, file: InputFile, source: Source, head: bytes, blocks: Blocks

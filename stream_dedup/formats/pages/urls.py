@@ -158,7 +158,7 @@ def _path(path: str) -> str:
 def _query(query: str) -> str:
     if not query:
         return ""
-    pairs = [pair for pair in _escaped(query).split("&") if pair]
+    pairs = [pair for pair in _escaped(query).replace("'", "%27").split("&") if pair]
     pairs = [pair for pair in pairs if not _TRACKING.fullmatch(pair.partition("=")[0])]
     # By name alone: the order of one name's values can carry meaning.
     pairs.sort(key=lambda pair: pair.partition("=")[0])

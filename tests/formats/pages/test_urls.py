@@ -25,6 +25,7 @@ from stream_dedup.formats.pages.urls import normalize_url, site_of
         ("https:/one.example/a", "https://one.example/a"),
         ("https:one.example/a", "https://one.example/a"),
         ("https:\\\\/one.example:000443/a", "https://one.example/a"),
+        ("http://one.example/it's?q=it's", "http://one.example/it's?q=it%27s"),
         ("http://one.example:/", "http://one.example/"),
         ("http://0xC0.0.01001/", "http://192.0.2.1/"),
         ("http://3221225985:08080/", "http://192.0.2.1:8080/"),

@@ -1,10 +1,11 @@
 """The detector: documents in, alerts out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Self
 
-from stream_dedup.engine.engine import Engine, Stats
+from stream_dedup.engine.engine import Counts, Engine, Stats
+from stream_dedup.errors import RecordError
 from stream_dedup.records import Alert, BatchResult, Document
 from stream_dedup.settings import Settings, parse_window
 
@@ -32,6 +33,8 @@ class Detector:
         mirrors: bool = False,
         watch: Iterable[str] = (),
         threads: int = 1,
+        bucket_limit: int = Settings.bucket_limit,
+        drop_resends: bool = False,
     ) -> None:
         settings = Settings(
             threshold=threshold,
@@ -46,6 +49,8 @@ class Detector:
             max_matches=max_matches,
             mirrors=mirrors,
             watch=(watch,) if isinstance(watch, str) else tuple(watch),
+            bucket_limit=bucket_limit,
+            drop_resends=drop_resends,
         )
         self._engine = Engine(settings, threads)
 
@@ -69,11 +74,19 @@ class Detector:
         return self._engine.events
 
     def stats(self) -> Stats:
+        """The index's size, and how many documents have expired and lookups were capped."""
         return self._engine.stats()
+
+    def counts(self) -> Counts:
+        """What may have cost a duplicate: replaced ids, unfinished documents, jumps in time."""
+        return self._engine.counts()
 
     def add(self, document: Document) -> list[Alert]:
         """Apply one event. Raises RecordError for a bad one, which changes nothing."""
-        return self._engine.add(document)
+        result = self._engine.add_batch((document,))
+        if result.rejected:
+            raise RecordError(result.rejected[0])
+        return result.alerts
 
     def add_batch(
         self, documents: Iterable[Document], *, partitions: Sequence[int] | None = None
@@ -82,4 +95,19 @@ class Detector:
 
         `partitions` says where each came in. It is only stored, so that state can be sharded later.
         """
-        return self._engine.add_batch(documents, partitions=partitions)
+        return self._engine.add_batch(_as_list(documents), partitions=partitions)
+
+
+def _as_list(documents: Iterable[Document]) -> list[Document]:
+    """Raises TypeError for what is plainly no batch of documents, such as a table or texts."""
+    if isinstance(documents, str | bytes | Mapping) or hasattr(documents, "columns"):
+        found = type(documents).__name__
+    else:
+        batch = documents if isinstance(documents, list) else list(documents)
+        if not batch or any(isinstance(each, Document) for each in batch):
+            return batch
+        found = f"{type(batch[0]).__name__} items"
+    raise TypeError(
+        f"add_batch takes Document objects, not {found}: "
+        "make them with map(Document, ids, texts), for instance"
+    )

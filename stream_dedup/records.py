@@ -7,6 +7,8 @@ from typing import Literal
 import msgspec
 
 Op = Literal["put", "append", "delete"]
+# The years 1 to 9999, in epoch seconds: the times that an alert can show.
+EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0
 
 
 class Document(msgspec.Struct, array_like=True, gc=False):
@@ -14,9 +16,11 @@ class Document(msgspec.Struct, array_like=True, gc=False):
 
     Content is one of `text`, `html` and `tokens`. Times are epoch seconds or datetimes.
     `received` stands in for a missing `timestamp` in the window, and never shows in an alert.
+    A delete with a `key`, such as a Kafka tombstone, deletes what was last written with that key,
+    and only failing that the document with its `id`.
     """
 
-    # The kernels read these fields by position, and callers may pass them so: only add at the end.
+    # Callers may pass these by position: only add at the end.
     id: str | int
     text: str | None = None
     url: str | None = None
@@ -25,8 +29,9 @@ class Document(msgspec.Struct, array_like=True, gc=False):
     more: bool = False
     seq: int | None = None
     received: float | None = None
-    tokens: Collection[str | int] | None = None
+    tokens: Collection[str | int | bytes] | None = None
     html: str | None = None
+    key: bytes | None = None
 
 
 class Match(msgspec.Struct, omit_defaults=True, gc=False):
@@ -83,10 +88,12 @@ class BatchResult(msgspec.Struct):
     """What a batch gave. Positions count from 0 within the batch."""
 
     alerts: list[Alert] = []
-    # Positions that stay out of the unique output: duplicates, and repeats of a `seq`.
+    # Positions that stay out of the unique output: duplicates, repeats of a `seq`, and resends.
     dropped: set[int] = set()
     # Position to reason. A rejected document changes nothing.
     rejected: dict[int, str] = {}
+    # For a dropped put whose id was live: whether the version that it replaced was forwarded.
+    replaced: dict[int, bool] = {}
 
 
 def alert_key(alert: Alert) -> str:

@@ -1,13 +1,16 @@
 """The detector's settings, checked once. Importing this loads no kernel."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
 
 from stream_dedup.errors import SettingsError
-from stream_dedup.index.scurve import choose_banding
+from stream_dedup.index.scurve import choose_banding, hashes_for_two_rows
 
 SKETCHES = ("one-pass", "k-hash")
 # The share of pairs at the threshold that derived bands propose, by kind of verification.
@@ -19,6 +22,7 @@ MAX_NUM_HASHES = 16_384
 MAX_SHINGLE_SIZE = 64
 MAX_DOCS = 1_000_000_000
 MAX_MATCHES = 1_000
+_CHARS_PER_WORD = 5
 _SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
 
@@ -32,6 +36,11 @@ def parse_shingle(shingle: str) -> tuple[str, int]:
     return found[1], int(found[2])
 
 
+def units_per_word(shingle: str) -> int:
+    """About how many of a shingle's units make a word."""
+    return _CHARS_PER_WORD if parse_shingle(shingle)[0] == "char" else 1
+
+
 def parse_window(window: str | float | timedelta | None) -> float | None:
     """Seconds in a window given as `15m`, a number of seconds or a timedelta."""
     if window is None:
@@ -39,7 +48,7 @@ def parse_window(window: str | float | timedelta | None) -> float | None:
     seconds = math.nan
     if isinstance(window, timedelta):
         seconds = window.total_seconds()
-    elif isinstance(window, int | float):
+    elif isinstance(window, Real):
         seconds = float(window)
     elif found := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?([smhd])", str(window).strip()):
         seconds = float(found[1]) * _SECONDS[found[2]]
@@ -50,8 +59,13 @@ def parse_window(window: str | float | timedelta | None) -> float | None:
     return seconds
 
 
+def is_count(value: Any) -> bool:
+    """Whether it is a whole number from 1 up, be it Python's or NumPy's."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
 def _check_count(name: str, value: int | None, most: int) -> None:
-    if value is not None and (type(value) is not int or not 1 <= value <= most):
+    if value is not None and not (is_count(value) and value <= most):
         raise SettingsError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
 
 
@@ -76,8 +90,15 @@ class Settings:
     max_matches: int = 10
     mirrors: bool = False
     watch: tuple[str, ...] = ()
+    bucket_limit: int = 64
+    drop_resends: bool = False
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            # NumPy's numbers become Python's.
+            if isinstance(value, Real) and not isinstance(value, bool):
+                plain = int(value) if isinstance(value, Integral) else float(value)
+                object.__setattr__(self, name, plain)
         if not isinstance(self.threshold, int | float) or not 0 < self.threshold <= 1:
             raise SettingsError(f"threshold must be above 0 and at most 1, not {self.threshold!r}")
         parse_shingle(self.shingle)
@@ -89,6 +110,7 @@ class Settings:
         _check_count("rows", self.rows, MAX_NUM_HASHES)
         _check_count("max_docs", self.max_docs, MAX_DOCS)
         _check_count("max_matches", self.max_matches, MAX_MATCHES)
+        _check_count("bucket_limit", self.bucket_limit, MAX_DOCS)
         bands, rows = self.banding
         if bands * rows > self.signature_length:
             raise SettingsError(
@@ -107,4 +129,17 @@ class Settings:
         """Bands and rows, as given or derived."""
         return choose_banding(
             self.threshold, RECALL[self.verify], self.signature_length, self.bands, self.rows
+        )
+
+
+def warn_of_short_signature(settings: Settings) -> None:
+    """Say so if the threshold is too low for the signature, unless the user chose the bands."""
+    needed = hashes_for_two_rows(settings.threshold, RECALL[settings.verify])
+    if needed > settings.signature_length and not (settings.bands or settings.rows):
+        logging.getLogger("stream_dedup").warning(
+            "A signature of %d hashes is too short for threshold %g: in a large index, lookups "
+            "slow down and miss pairs. %s.",
+            settings.signature_length,
+            settings.threshold,
+            f"Use --num-hashes {needed}" if needed <= MAX_NUM_HASHES else "Raise the threshold",
         )

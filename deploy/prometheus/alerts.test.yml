@@ -227,3 +227,22 @@ tests:
         eval_time: 12m
         exp_samples:
           - {labels: '{alertname="StreamDedupShardMissing"}', value: 1}
+
+  - name: crowded buckets and a jump in time are each reported
+    interval: 1m
+    input_series:
+      - series: 'stream_dedup_phase{job="stream-dedup", instance="a", phase="active"}'
+        values: 1x120
+      - series: 'stream_dedup_records_total{job="stream-dedup", instance="a"}'
+        values: 0+6000x120
+      - series: 'stream_dedup_capped_buckets_total{job="stream-dedup", instance="a"}'
+        values: 0+6x30 180+600x90
+      - series: 'stream_dedup_clock_jumps_total{job="stream-dedup", instance="a"}'
+        values: 0x10 1x110
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="StreamDedupClockJumped"}', value: 1}]
+      - expr: *firing
+        eval_time: 90m
+        exp_samples: [{labels: '{alertname="StreamDedupCrowdedBuckets"}', value: 1}]

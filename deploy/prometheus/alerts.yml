@@ -77,3 +77,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A recovery has run for 15 minutes. Check the brokers and the state's size.
+
+      - alert: StreamDedupCrowdedBuckets
+        expr: |
+          sum by (job) (rate(stream_dedup_capped_buckets_total[10m]))
+          > 0.01 * sum by (job) (rate(stream_dedup_records_total[10m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of lookups meet the bucket cap, and can miss a copy. Raise --bucket-limit.
+
+      - alert: StreamDedupClockJumped
+        expr: max by (job) (increase(stream_dedup_clock_jumps_total[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Event time moved by over a window. Unless it is a backfill, check producers' clocks.

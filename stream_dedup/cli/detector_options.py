@@ -26,6 +26,16 @@ _DETECTOR = (
     ),
     option("--max-docs", "Documents to remember; the oldest leave.", default=Settings.max_docs),
     option("--max-matches", "Matches listed in one alert.", default=Settings.max_matches),
+    option(
+        "--bucket-limit",
+        "Documents that a lookup reads of a crowded bucket.",
+        default=Settings.bucket_limit,
+    ),
+    option(
+        "--drop-resends",
+        "Drop a record that has the id and the content of its live version.",
+        is_flag=True,
+    ),
     option("--mirrors", "Also report sites that copy another.", is_flag=True),
     option(
         "--watch",

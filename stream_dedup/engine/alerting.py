@@ -1,30 +1,21 @@
-"""Findings to alerts."""
+"""Findings to a batch's result: alerts, and which events were dropped or rejected."""
 
 import math
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
 
 import xxhash
 
-from stream_dedup.engine.findings import (
-    ACCEPTED,
-    ALERTED,
-    GAP,
-    GONE,
-    MIXED,
-    REPEAT,
-    Finding,
-    Found,
-)
-from stream_dedup.index.entry import APPENDED, NO_SEQ
-from stream_dedup.records import BatchResult, DuplicateAlert, Match
-from stream_dedup.settings import Settings, parse_shingle
-
-if TYPE_CHECKING:
-    from stream_dedup.mirrors.tracker import MirrorTracker
+from stream_dedup.engine import findings, validation
+from stream_dedup.engine.findings import Finding
+from stream_dedup.engine.notices import Notices
+from stream_dedup.index.entry import APPENDED, DROPPED
+from stream_dedup.mirrors.tracker import MirrorTracker
+from stream_dedup.records import BatchResult, DuplicateAlert
+from stream_dedup.settings import Settings, units_per_word
+from stream_dedup.sketch.compiled import Array
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_CHARS_PER_WORD = 5
 
 
 def _iso(seconds: float) -> str | None:
@@ -33,56 +24,66 @@ def _iso(seconds: float) -> str | None:
     return (_EPOCH + timedelta(0, seconds)).isoformat()[:-6] + "Z"
 
 
-def _matches(found: tuple[Found, ...]) -> list[Match]:
-    return [
-        Match(each.id, each.url, each.similarity, each.identical, each.estimated) for each in found
-    ]
-
-
-def rejection(kind: int, document_id: str, last_seq: int) -> str:
-    name = repr(document_id[:80])
-    if kind != GAP:
-        return f"cannot mix text and tokens in the pieces of {name}"
-    if last_seq == NO_SEQ:
-        return f"gap in seq: {name} has no earlier pieces here, so its first must be 0 or 1"
-    return f"gap in seq: the next piece of {name} must be {last_seq + 1}"
-
-
 class Alerter:
-    """Adds what each finding means to a batch's result, and tells the mirror tracker."""
+    """Adds what each finding means to a result. Findings must come in the order of their events."""
 
-    def __init__(self, settings: Settings, tracker: "MirrorTracker | None") -> None:
-        self.tracker = tracker
+    def __init__(self, settings: Settings, tracker: MirrorTracker | None, notices: Notices) -> None:
+        self.tracker, self._notices = tracker, notices
         self._max_matches = settings.max_matches
-        by_char = parse_shingle(settings.shingle)[0] == "char"
-        self._units_per_word = _CHARS_PER_WORD if by_char else 1
+        self._units_per_word = units_per_word(settings.shingle)
+        self._last_replaced: Finding | None = None
 
-    def report(self, finding: Finding, position: int, result: BatchResult) -> None:
-        if finding.kind == ALERTED:
+    def report(
+        self,
+        finding: Finding,
+        events: Array,
+        position: int,
+        unreadable: Mapping[int, str],
+        result: BatchResult,
+    ) -> None:
+        """`events` is the batch's. `position` is the event's place in the last two arguments."""
+        if finding.kind == findings.ALERTED:
             result.alerts.append(self._alert(finding))
-            if finding.original >= 0 and not finding.flags & APPENDED:
+            if finding.detail >= 0 and not finding.flags & APPENDED:
                 result.dropped.add(position)
-        elif finding.kind == REPEAT:
-            result.dropped.add(position)
-        elif finding.kind in (GAP, MIXED):
-            result.rejected[position] = rejection(finding.kind, finding.id, finding.seq)
+                if (replaced := self._last_replaced) and replaced.order == finding.order:
+                    result.replaced[position] = not replaced.flags & DROPPED
+        elif finding.kind == findings.REPLACED:
+            self._last_replaced = finding
+            self._notices.replaced(finding.id, same_content=bool(finding.detail))
+        elif finding.kind == findings.REFUSED:
+            outcome, detail = events[["outcome", "detail"]][finding.position].tolist()
+            if outcome == validation.RESEND:
+                self._notices.dropped_resends += 1
+                result.replaced[position] = False
+            if outcome in (validation.REPEAT, validation.RESEND):
+                result.dropped.add(position)
+            elif outcome == validation.UNREADABLE:
+                result.rejected[position] = unreadable[position]
+            else:
+                result.rejected[position] = validation.reason(outcome, finding.id, detail)
+        elif finding.kind == findings.CAPPED:
+            self._notices.capped(finding.id)
+        elif finding.kind == findings.JUMPED:
+            self._notices.jumped(finding.id)
 
     def track(self, finding: Finding, result: BatchResult) -> None:
+        """Tell the mirror tracker, if there is one, and add its alerts."""
         if self.tracker is None:
             return
-        if finding.kind == GONE:
+        if finding.kind in (findings.WITHDRAWN, findings.EXPIRED):
             self.tracker.forget(finding.id)
-        elif finding.kind in (ALERTED, ACCEPTED):
+        elif finding.kind in (findings.ALERTED, findings.WRITTEN):
             size = finding.units // self._units_per_word
             result.alerts += self.tracker.observe(
-                finding.id, finding.url, _iso(finding.timestamp), size, _matches(finding.matches)
+                finding.id, finding.url, _iso(finding.timestamp), size, finding.matches
             )
 
     def _alert(self, finding: Finding) -> DuplicateAlert:
-        listed = finding.matches[: self._max_matches]
-        original = finding.matches[finding.original] if finding.original >= 0 else None
-        if original is not None and finding.original >= len(listed) > 1:
-            listed = (*listed[:-1], original)
+        listed = list(finding.matches[: self._max_matches])
+        original = finding.matches[finding.detail] if finding.detail >= 0 else None
+        if original is not None and finding.detail >= len(listed) > 1:
+            listed[-1] = original
         identity = f"{finding.order} {finding.fingerprint} {finding.id}"
         return DuplicateAlert(
             alert_id=xxhash.xxh3_128_hexdigest(identity.encode()),
@@ -90,5 +91,5 @@ class Alerter:
             url=finding.url,
             timestamp=_iso(finding.timestamp),
             duplicate_of=None if original is None else original.id,
-            matches=_matches(listed),
+            matches=listed,
         )

@@ -1,4 +1,4 @@
-"""The unit of stored state, on disk and on Kafka alike.
+"""The unit of stored state, on disk and on Kafka alike. docs/state-format.md has the whole format.
 
 "SDUP" | format version, 2 bytes | xxh3-64 of the body, 8 bytes | body, in MessagePack
 """
@@ -11,10 +11,13 @@ import xxhash
 from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings, parse_shingle
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"SDUP"
 _PREFIX = struct.Struct("<4sHQ")
 _REMEDY = "Restore it from a backup, or remove it to start with an empty index"
+
+# Keys with their new values. None removes a key.
+TableChanges = list[tuple[bytes, bytes | None]]
 
 
 class Chunk(msgspec.Struct):
@@ -22,15 +25,12 @@ class Chunk(msgspec.Struct):
     # The event count and the clock when the chunk was made.
     progress: bytes
     slots: memoryview
-    # Changes to the mirror tracker's entries. None says that it was off, and has none.
-    mirrors: list[tuple[bytes, bytes | None]] | None
-
-
-_decode = msgspec.msgpack.Decoder(Chunk).decode
+    # State that is no part of an entry, by feature. One that is missing was off, and has none.
+    tables: dict[str, TableChanges]
 
 
 def sketch_settings(settings: Settings) -> dict[str, str]:
-    """The settings without which stored sketches mean nothing, by option name."""
+    """The settings without which stored entries mean nothing, by option name."""
     return {
         "shingle": "{}:{}".format(*parse_shingle(settings.shingle)),
         "num-hashes": str(settings.signature_length),
@@ -48,26 +48,44 @@ def encode(chunk: Chunk) -> bytes:
     return _PREFIX.pack(_MAGIC, FORMAT_VERSION, xxhash.xxh3_64_intdigest(body)) + body
 
 
-def decode(data: bytes, settings: Settings) -> Chunk:
+def unwrap(data: bytes) -> tuple[int, memoryview]:
+    """A chunk's format version and its body. Raises StateError if it is damaged or too new."""
     if len(data) < _PREFIX.size or data[: len(_MAGIC)] != _MAGIC:
         raise damaged("a part of it is not stream-dedup state")
     _, version, checksum = _PREFIX.unpack_from(data)
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise StateError(
-            f"the stored state has format version {version}, and this release reads version "
+            f"the stored state has format version {version}, and this release reads up to version "
             f"{FORMAT_VERSION}. Upgrade stream-dedup"
         )
     body = memoryview(data)[_PREFIX.size :]
     if xxhash.xxh3_64_intdigest(body) != checksum:
         raise damaged("a checksum does not match")
-    try:
-        chunk = _decode(body)
-    except msgspec.DecodeError as error:
-        raise damaged(error) from None
-    for name, wanted in sketch_settings(settings).items():
-        if (stored := chunk.sketch_settings.get(name)) != wanted:
+    return version, body
+
+
+def check_settings(stored: dict[str, str], settings: Settings) -> None:
+    """Raises StateError, with a remedy, if entries made with `stored` are of no use here."""
+    ours = sketch_settings(settings)
+    for name in stored.keys() - ours.keys():
+        raise StateError(
+            f"the stored state was made with --{name}, which this release lacks. "
+            "Upgrade stream-dedup"
+        )
+    for name, wanted in ours.items():
+        if (theirs := stored.get(name)) != wanted:
+            remedy = f"Run with --{name} {theirs}"
+            if name == "num-hashes" and theirs and theirs.isdecimal():
+                remedy += _bands_that_fit(settings, int(theirs))
             raise StateError(
-                f"the stored state was made with --{name} {stored}, not {wanted}. "
-                f"Run with --{name} {stored}, or start with new state"
+                f"the stored state was made with --{name} {theirs}, not {wanted}. "
+                f"{remedy}, or start with new state"
             )
-    return chunk
+
+
+def _bands_that_fit(settings: Settings, hashes: int) -> str:
+    """More advice, if the user's own bands and rows need more than so many hashes."""
+    if (settings.bands or 1) * (settings.rows or 1) <= hashes:
+        return ""
+    rows = min(settings.rows or 1, hashes)
+    return f" --bands {hashes // rows} --rows {rows}, since bands times rows cannot exceed that"

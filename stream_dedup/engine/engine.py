@@ -1,100 +1,172 @@
-"""The detector: documents in, alerts out."""
+"""The engine: an index, and all that takes events to it and alerts from it."""
 
+import math
+import os
 import threading
 import time
-from collections.abc import Iterable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+import weakref
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from stream_dedup.engine import findings
 from stream_dedup.engine.alerting import Alerter
-from stream_dedup.engine.applying import apply
-from stream_dedup.engine.driver import Driver, watched_sites
-from stream_dedup.engine.preparer import SLICE, Preparer
-from stream_dedup.engine.relay import Relay
-from stream_dedup.errors import RecordError, SettingsError
-from stream_dedup.records import Alert, BatchResult, Document
-from stream_dedup.settings import Settings
+from stream_dedup.engine.batch import Batch
+from stream_dedup.engine.columns import Columns
+from stream_dedup.engine.conversion import to_columns
+from stream_dedup.engine.interrupts import deferring_interrupts
+from stream_dedup.engine.notices import Notices
+from stream_dedup.engine.preparing import SLICE, Preparer
+from stream_dedup.engine.relay import relay
+from stream_dedup.engine.runner import Runner
+from stream_dedup.engine.watching import watch_marker, watched_sites
+from stream_dedup.errors import SettingsError, StateError
+from stream_dedup.mirrors.tracker import MirrorTracker
+from stream_dedup.records import BatchResult, Document
+from stream_dedup.settings import Settings, is_count, warn_of_short_signature
+from stream_dedup.sketch.workspace import new_workspace
 
-if TYPE_CHECKING:
-    from stream_dedup.mirrors.tracker import MirrorTracker
+_Prepared = tuple[Batch, dict[int, str]]
+_engines: "weakref.WeakSet[Engine]" = weakref.WeakSet()
 
 
 class Stats(NamedTuple):
+    """The index's size, and what it has done since it was made or restored."""
+
     live_documents: int
     memory_bytes: int
     expired: int
     capped_buckets: int
 
 
-def new_tracker(settings: Settings) -> "MirrorTracker | None":
-    if not settings.mirrors:
-        return None
-    from stream_dedup.mirrors.tracker import MirrorTracker
+class Counts(NamedTuple):
+    """What may have cost a duplicate. The first three count from the last restore."""
 
-    return MirrorTracker(watched_sites(settings))
+    # Puts that replaced a live version with other content, and with the same.
+    replaced: int
+    resent: int
+    # Puts that `drop_resends` dropped.
+    dropped_resends: int
+    # Live documents that wait for more pieces, and match nothing until those come.
+    unfinished: int
+    # Times that the stream has moved by more than a window, ever, and where it is. Epoch seconds.
+    clock_jumps: int
+    stream_time: float | None
 
 
 class Engine:
-    """An index, and all that takes events to it."""
+    """Calls from several threads take turns."""
 
     def __init__(self, settings: Settings, threads: int = 1) -> None:
-        if type(threads) is not int or threads < 1:
+        if not is_count(threads):
             raise SettingsError(f"threads must be a whole number from 1 up, not {threads!r}")
-        self.settings = settings
-        self.driver = Driver(settings)
-        self.alerter = Alerter(settings, new_tracker(settings))
-        self.preparers = [Preparer(settings, self.driver.watch_mark) for _ in range(threads)]
-        self._relay = Relay(self.preparers)
+        warn_of_short_signature(settings)
+        self.settings, sites = settings, watched_sites(settings)
+        self.watch_mark = watch_marker(sites)
+        self.runner = Runner(settings, new_workspace(settings))
+        self.store = self.runner.store
+        self.notices = Notices(self.store.state)
+        tracker = MirrorTracker(sites) if settings.mirrors else None
+        self.alerter = Alerter(settings, tracker, self.notices)
+        self.preparers = [Preparer(settings, self.watch_mark) for _ in range(threads)]
         self._lock = threading.Lock()
+        self._half_applied = False
+        _engines.add(self)
 
     def __len__(self) -> int:
-        """Live documents, half-received ones included."""
-        return len(self.driver.store)
+        return len(self.store)
 
     @property
     def events(self) -> int:
         """Events applied, including those before the state was last restored."""
-        return int(self.driver.store.state["events"])
+        return int(self.store.state["events"])
 
     def stats(self) -> Stats:
-        store = self.driver.store
-        expired, capped = int(store.state["expired"]), int(store.state["capped_buckets"])
-        return Stats(len(store), store.memory_bytes(), expired, capped)
+        state = self.store.state
+        expired, capped = int(state["expired"]), int(state["capped_buckets"])
+        return Stats(len(self), self.store.memory_bytes(), expired, capped)
 
-    def add(self, document: Document) -> list[Alert]:
-        """Apply one event. Raises RecordError for a bad one, which changes nothing."""
-        result = BatchResult()
-        with self._lock:
-            self._apply(result, self.preparers[0].prepare([document], time.time()), 0)
-        if result.rejected:
-            raise RecordError(result.rejected[0])
-        return result.alerts
+    def counts(self) -> Counts:
+        notices, state = self.notices, self.store.state
+        stream_time = float(state["clock"]["stream_time"])
+        return Counts(
+            notices.replacements,
+            notices.resends,
+            notices.dropped_resends,
+            int(state["unfinished"]),
+            int(state["clock"]["jumps"]) if self.settings.window else 0,
+            stream_time if math.isfinite(stream_time) else None,
+        )
 
     def add_batch(
-        self, documents: Iterable[Document], *, partitions: Sequence[int] | None = None
+        self, documents: Sequence[Document], *, partitions: Sequence[int] | None = None
     ) -> BatchResult:
-        """Apply events in order. Bad ones are listed in the result, and the rest go on.
+        """Apply events in order. `partitions` is stored, so that state can be sharded later."""
 
-        `partitions` says where each came in. It is only stored, so that state can be sharded later.
-        """
-        batch = documents if isinstance(documents, list) else list(documents)
+        def slice_at(start: int) -> Columns:
+            columns = to_columns(documents[start : start + SLICE])
+            if partitions is not None:
+                columns.events["source"] = partitions[start : start + SLICE]
+            return columns
+
+        return self._add_slices(len(documents), slice_at)
+
+    def add_columns(self, columns: Columns) -> BatchResult:
+        """Apply events in order, with no Python object for one that has no finding."""
+
+        def slice_at(start: int) -> Columns:
+            unreadable = {at - start: reason for at, reason in columns.unreadable.items()}
+            return Columns(columns.data, columns.events[start : start + SLICE], unreadable)
+
+        return self._add_slices(len(columns.events), slice_at)
+
+    def check_whole(self) -> None:
+        """Raises StateError if an exception broke off a change to the index."""
+        if self._half_applied:
+            raise StateError(
+                "this detector was interrupted while it changed its index, and would miss "
+                "duplicates from now on: make a new one"
+            )
+
+    def _add_slices(self, count: int, slice_at: Callable[[int], Columns]) -> BatchResult:
         result, now = BatchResult(), time.time()
 
-        def prepare(preparer: Preparer, start: int) -> None:
-            preparer.prepare(batch[start : start + SLICE], now)
-            if partitions is not None:
-                preparer.set_headers(
-                    "partition", [partitions[start + at] for at in preparer.positions]
-                )
+        def prepare(preparer: Preparer, start: int) -> _Prepared:
+            columns = slice_at(start)
+            return preparer.prepare(columns, now), columns.unreadable
 
         with self._lock:
-            self._relay.run(range(0, len(batch), SLICE), prepare, partial(self._apply, result))
+            self.check_whole()
+            if count <= 1:  # a signal handler would cost more than the event
+                self._apply(prepare(self.preparers[0], 0), 0, result)
+                return result
+            with deferring_interrupts() as raise_if_interrupted:
+
+                def apply(prepared: _Prepared, start: int) -> None:
+                    raise_if_interrupted()
+                    self._apply(prepared, start, result)
+
+                relay(self.preparers, range(0, count, SLICE), prepare, apply)
         return result
 
-    def _apply(self, result: BatchResult, prepared: Preparer, start: int) -> None:
-        positions, alerter = prepared.positions, self.alerter
-        for finding in self.driver.run(apply, len(positions), prepared.data, prepared.batch):
-            alerter.report(finding, start + positions[finding.position], result)
-            alerter.track(finding, result)
-        for position, reason in prepared.rejected.items():
-            result.rejected[start + position] = reason
+    def _apply(self, prepared: _Prepared, start: int, result: BatchResult) -> None:
+        batch, unreadable = prepared
+        if unreadable:
+            unreadable = {start + at: reason for at, reason in unreadable.items()}
+        self._half_applied = True
+        for part in self.runner.run(batch):
+            for finding in findings.read(part):
+                position = start + finding.position
+                self.alerter.report(finding, batch.events, position, unreadable, result)
+                self.alerter.track(finding, result)
+        self.runner.release_memory()
+        self._half_applied = False
+
+
+def _renew_locks() -> None:
+    """A thread that held one does not exist in a forked process."""
+    for engine in _engines:
+        engine._lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)

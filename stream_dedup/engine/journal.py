@@ -1,26 +1,30 @@
-"""A detector's state as a log of chunks: what changed, a full checkpoint, and the way back."""
+"""An engine's state as a log of chunks: what changed, a full checkpoint, and the way back."""
 
 from collections.abc import Iterable, Iterator
 
+import msgspec
 import numpy as np
 
-from stream_dedup.engine import chunks
-from stream_dedup.engine.driver import watched_sites
+from stream_dedup.engine import chunks, format_1
+from stream_dedup.engine.chunks import Chunk, TableChanges
 from stream_dedup.engine.engine import Engine
-from stream_dedup.index import packing
+from stream_dedup.engine.watching import watched_sites
+from stream_dedup.index import packing, rebuilding
+from stream_dedup.mirrors.tracker import MirrorTracker
 from stream_dedup.settings import Settings
 
 # This partition's shard also keeps the mirror tracker, which needs every page.
 MIRROR_PARTITION = 0
-MirrorEntries = list[tuple[bytes, bytes | None]]
+_MIRRORS = "mirrors"
 _MIRROR_BYTES_PER_CHUNK = 1 << 19
 _MIRROR_ENTRY_OVERHEAD = 12
 _SLOTS_PER_STEP = 8_192
+_decode = msgspec.msgpack.Decoder(Chunk).decode
 
 
-def _in_groups(entries: Iterable[tuple[bytes, bytes | None]]) -> Iterator[MirrorEntries]:
+def _in_groups(entries: Iterable[tuple[bytes, bytes | None]]) -> Iterator[TableChanges]:
     """Yields without reading ahead, since entries may change between two groups."""
-    group: MirrorEntries = []
+    group: TableChanges = []
     size = 0
     for key, value in entries:
         group.append((key, value))
@@ -36,7 +40,8 @@ class Journal:
     """Store its chunks in the order they are made, and never call it while a batch runs."""
 
     def __init__(self, engine: Engine) -> None:
-        self._store, self._tracker = engine.driver.store, engine.alerter.tracker
+        engine.check_whole()
+        self._store, self._tracker = engine.store, engine.alerter.tracker
         self._sketch_settings = chunks.sketch_settings(engine.settings)
         self._saved_progress = self._store.progress
         if self._tracker is not None:
@@ -55,11 +60,7 @@ class Journal:
         slots = np.flatnonzero(changed)
         changed[slots] = False
         del changed
-        made = []
-        while len(slots):
-            done, packed = packing.pack(self._store, slots)
-            made.append(self._chunk(packed))
-            slots = slots[done:]
+        made = [self._chunk(packed) for packed in packing.pack_all(self._store, slots)]
         if self._tracker is not None:
             made += [self._chunk(mirrors=group) for group in _in_groups(self._tracker.changes())]
         if not made and self._store.progress != self._saved_progress:
@@ -85,14 +86,10 @@ class Journal:
             for group in _in_groups((key, tracker.entry(key)) for key in tracker.keys()):  # noqa: SIM118
                 yield self._chunk(mirrors=group)
 
-    def _chunk(
-        self, slots: memoryview | None = None, mirrors: MirrorEntries | None = None
-    ) -> bytes:
-        mirrors = None if self._tracker is None else mirrors or []
-        chunk = chunks.Chunk(
-            self._sketch_settings, self._store.progress, slots or memoryview(b""), mirrors
-        )
-        return chunks.encode(chunk)
+    def _chunk(self, slots: memoryview | None = None, mirrors: TableChanges | None = None) -> bytes:
+        tables = {} if self._tracker is None else {_MIRRORS: mirrors or []}
+        packed = slots or memoryview(b"")
+        return chunks.encode(Chunk(self._sketch_settings, self._store.progress, packed, tables))
 
 
 def restore(
@@ -100,27 +97,36 @@ def restore(
 ) -> Engine:
     """Replay chunks in order, from the very first or from the start of a finished checkpoint.
 
-    With `partition`, only that partition's share of an unsharded detector's state is taken.
+    With `partition`, only that partition's share of an unsharded engine's state is taken.
     """
     engine = Engine(settings, threads)
-    driver = engine.driver
+    store, version = engine.store, chunks.FORMAT_VERSION
     mirrors: dict[bytes, bytes] = {}
     for data in stored:
-        chunk = chunks.decode(data, settings)
+        version, body = chunks.unwrap(data)
         try:
-            packing.unpack(driver.store, chunk.slots, partition)
-            driver.store.progress = chunk.progress
-        except ValueError as error:
+            chunk = format_1.read_chunk(body, settings) if version == 1 else _decode(body)
+            chunks.check_settings(chunk.sketch_settings, settings)
+            packing.unpack(store, chunk.slots, partition)
+            store.progress = chunk.progress
+        except (ValueError, msgspec.DecodeError) as error:
             raise chunks.damaged(error) from None
-        if chunk.mirrors is None or partition not in (None, MIRROR_PARTITION):
-            mirrors.clear()
-            continue
-        for key, value in chunk.mirrors:
-            if value is None:
-                mirrors.pop(key, None)
-            else:
-                mirrors[key] = value
-    packing.rebuild(settings, driver.store, driver.watch_mark)
-    if engine.alerter.tracker is not None:
-        engine.alerter.tracker = engine.alerter.tracker.restore(watched_sites(settings), mirrors)
+        is_ours = partition in (None, MIRROR_PARTITION)
+        _replay(mirrors, chunk.tables.get(_MIRRORS) if is_ours else None)
+    if version == 1:
+        format_1.finish_restore(store)
+    rebuilding.mark_watched(store, engine.watch_mark)
+    rebuilding.rebuild(settings, store, engine.runner.workspace)
+    if settings.mirrors:
+        engine.alerter.tracker = MirrorTracker.restore(watched_sites(settings), mirrors)
     return engine
+
+
+def _replay(table: dict[bytes, bytes], changes: TableChanges | None) -> None:
+    if changes is None:
+        table.clear()
+    for key, value in changes or ():
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value

@@ -1,149 +1,126 @@
-"""The first stage: encoded documents to entries and band keys. It needs no index."""
+"""Prepare: columns to entries and their keys. It needs no index, so threads can share it out."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from stream_dedup.engine import wire
-from stream_dedup.engine.plain import EARLIEST, LATEST
+from stream_dedup.engine import columns, validation
+from stream_dedup.engine.batch import PREPARED, Batch, event_keys, sketch_content
+from stream_dedup.engine.columns import Columns
 from stream_dedup.index import entry as entries
-from stream_dedup.index.banding import band_keys
-from stream_dedup.index.entry import MAX_ENTRY_WORDS, MAX_NAME_BYTES, entry_at, header
-from stream_dedup.records import Document
-from stream_dedup.sketch.compiled import (
-    Array,
-    Bytes,
-    Struct,
-    Words,
-    inlined,
-    kernel,
-    routine,
-    signed,
-    view,
+from stream_dedup.index.banding import bucket_keys
+from stream_dedup.index.entry import (
+    APPENDED,
+    DELETED,
+    MAX_ENTRY_WORDS,
+    NO_SEQ,
+    OPEN,
+    entry_at,
+    header,
+    header_field,
 )
-from stream_dedup.sketch.hashing import first_bytes, hash_bytes
-from stream_dedup.sketch.intrinsics import fill_bytes, view_bytes, view_keys, view_words
-from stream_dedup.sketch.sketcher import sketch_text, sketch_tokens
+from stream_dedup.settings import Settings
+from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, kernel, signed
+from stream_dedup.sketch.hashing import ONE, ZERO, hash_bytes
+from stream_dedup.sketch.intrinsics import fill_bytes, view_bytes, view_words
+from stream_dedup.sketch.workspace import new_workspace
 
-NOT_PLAIN = -1
-_FIELDS = len(Document.__struct_fields__)
-_PUT, _APPEND, _DELETE = (
-    np.uint64(int.from_bytes(op, "little")) for op in (b"put", b"append", b"delete")
-)
-
-EVENT = np.dtype(
-    [
-        ("entry_at", "i8"),
-        ("start", "i8"),  # of its content in `data`
-        ("end", "i8"),
-        ("is_tokens", "?"),
-    ],
-    align=True,
-)
+# Few enough that texts and entries are still in cache when they meet the index.
+SLICE = 512
 
 
-class Batch(NamedTuple):
-    events: Array  # EVENT
-    entries: Words  # an append's has no sketch yet
-    keys: Array  # for each event, one per band and then the id's
-
-
-@view
-def event_keys(batch: Batch, position: int, bands: int) -> Array:
-    return view_keys(batch.keys, position * (bands + 1), bands + 1)
-
-
-@routine
-def sketch_content(work: Struct, data: Bytes, event: Struct, previous: Words, entry: Words) -> None:
-    """Complete an entry with the sketch of `previous` and the event's content."""
-    start = entries.sketch_at(entry)
-    out = view_words(entry, start, len(entry) - start)
-    if event.is_tokens:
-        size = sketch_tokens(work, previous, data, event.start, event.end, out)
+@inlined
+def _describe(data: Bytes, given: Struct, now: float, drop_resends: bool, event: Struct) -> None:
+    """Fill in a PREPARED from a `columns.EVENT`."""
+    event.outcome, event.detail = validation.check(given), given.flags
+    event.content_start, event.content_end = given.content_start, given.content_end
+    event.is_tokens = given.flags & columns.HAS_TOKENS != 0
+    event.is_dated = not math.isnan(given.timestamp)
+    event.received = now if math.isnan(given.received) else given.received
+    event.key_hash, key_bytes = ZERO, given.key_end - given.key_start
+    if key_bytes:
+        event.key_hash = hash_bytes(data, given.key_start, key_bytes) | ONE
+    event.drops_resend = drop_resends and given.op == columns.PUT
+    if given.op == columns.DELETE:
+        event.unresolved = key_bytes > 0
     else:
-        size = sketch_text(work, previous, data, event.start, event.end, out)
-    header(entry).words = start + size
+        is_piece = given.op == columns.APPEND or given.flags & columns.HAS_SEQ != 0
+        event.unresolved = is_piece or event.drops_resend
 
 
 @inlined
-def _read_flags(data: Bytes, at: int) -> tuple[int, int]:
-    """`op` and `more`, as an entry's flags."""
-    start, at = wire.read_string(data, at)
-    if not 0 < at - start < 8 or data[at] not in (wire.FALSE, wire.TRUE):
-        return 0, wire.WRONG_TYPE
-    op, flags = first_bytes(data, start, at - start), entries.OPEN * (data[at] == wire.TRUE)
-    if op == _DELETE:
-        return entries.DELETED, at + 1
-    if op == _APPEND:
-        return flags | entries.APPENDED, at + 1
-    return flags, (at + 1 if op == _PUT else wire.WRONG_TYPE)
-
-
-@inlined
-def _read_document(data: Bytes, at: int, now: float, event: Struct, entry: Words) -> int:
-    """Gives where the document ends, or WRONG_TYPE if it is not plain.
-
-    After a wrong type, reading goes on at position -1, which is padding that reads as no type.
-    """
+def _start_entry(data: Bytes, given: Struct, event: Struct, entry: Words) -> None:
+    """Write all of an accepted event's entry but the sketch."""
     head = header(entry)
-    fill_bytes(entry, 8 * entries.HEADER_WORDS, 0)
-    fields, at = wire.read_array(data, at)
-    id_start, id_end = wire.read_string(data, at)
-    has_text = data[id_end] != wire.NIL
-    event.start, event.end = wire.read_string(data, id_end)
-    url_start, url_end = wire.read_string(data, event.end)
-    head.timestamp, at = wire.read_time(data, url_end, EARLIEST, LATEST)
-    head.flags, at = _read_flags(data, at)
-    head.seq, at = wire.read_count(data, at)
-    received, at = wire.read_time(data, at, EARLIEST, LATEST)
-    event.is_tokens = data[at] != wire.NIL
-    if event.is_tokens:
-        event.start, event.end = wire.read_extension(data, at)
-    at = event.end if event.is_tokens else at + 1
-    if (
-        fields != _FIELDS
-        or data[at] != wire.NIL
-        or not 0 < id_end - id_start <= MAX_NAME_BYTES
-        or url_end - url_start > MAX_NAME_BYTES
-        or (event.is_tokens and (data[event.start - 1] != 0 or (event.end - event.start) & 7))
-        or (has_text == event.is_tokens and head.flags != entries.DELETED)
-    ):
-        return wire.WRONG_TYPE
-    name, url = (
-        view_bytes(data, id_start, id_end - id_start),
-        view_bytes(data, url_start, url_end - url_start),
-    )
+    name = view_bytes(data, given.id_start, given.id_end - given.id_start)
+    url = view_bytes(data, given.url_start, given.url_end - given.url_start)
     entries.write_names(entry, name, url)
-    fallback = now if np.isnan(received) else received
-    head.time = fallback if np.isnan(head.timestamp) else head.timestamp
-    return at + 1
+    head.timestamp, head.source = given.timestamp, given.source
+    head.seq = given.seq if given.flags & columns.HAS_SEQ else NO_SEQ
+    if given.op == columns.DELETE:
+        head.flags = DELETED
+        return
+    head.flags = OPEN * (given.flags & columns.MORE != 0) | APPENDED * (given.op == columns.APPEND)
+    if head.seq != NO_SEQ or event.drops_resend:
+        size = given.content_end - given.content_start
+        head.first_piece_hash = hash_bytes(data, given.content_start, size)
 
 
 @kernel
-def prepare(
-    workspace: Array, data: Bytes, now: float, bands: int, rows: int, batch: Batch
+def _prepare(
+    workspace: Array, given: Array, batch: Batch, now: float, rows: int, drop_resends: bool
 ) -> tuple[int, int]:
-    """`data` is a list of documents, then padding.
-
-    Gives how many were prepared before `batch.entries` filled up, or NOT_PLAIN, and the words used.
-    """
-    work, used = workspace[0], 0
-    count, at = wire.read_array(data, wire.read_array(data, 0)[1])
-    for position in range(count):
+    """Returns how many events were prepared before `batch.entries` filled up, and its words."""
+    work, data, used = workspace[0], batch.data, 0
+    for position in range(len(given)):
         if used + MAX_ENTRY_WORDS > len(batch.entries):
             return position, used
         event, room = batch.events[position], view_words(batch.entries, used, MAX_ENTRY_WORDS)
-        at = _read_document(data, at, now, event, room)
-        if at == wire.WRONG_TYPE:
-            return NOT_PLAIN, 0
-        head, keys = header(room), event_keys(batch, position, bands)
-        if head.seq != entries.NO_SEQ:
-            head.opening = hash_bytes(data, event.start, event.end - event.start)
-        if not head.flags & (entries.APPENDED | entries.DELETED):
-            sketch_content(work, data, event, view_words(room, 0, 0), room)
-            if entries.is_matchable(entry_at(room, 0)):
-                band_keys(work, rows, keys)
-        keys[bands] = entries.id_key(room)
+        head, keys = header(room), event_keys(batch, position)
+        fill_bytes(room, 8 * entries.HEADER_WORDS, 0)
+        head.words = entries.HEADER_WORDS
+        _describe(data, given[position], now, drop_resends, event)
+        if event.outcome != validation.ACCEPTED:
+            event.unresolved = False
+        else:
+            _start_entry(data, given[position], event, room)
+            if not head.flags & (APPENDED | DELETED):
+                sketch_content(work, data, event, view_words(room, 0, 0), room)
+                if entries.is_matchable(entry_at(room, 0)):
+                    bucket_keys(work, rows, entry_at(room, 0), keys)
+            keys[len(keys) - 1] = entries.hash_id(entries.id_of(room))
         event.entry_at = used
         used += signed(head.words)
-    return count, used
+    return len(given), used
+
+
+class Preparer:
+    """Prepares up to SLICE events at a time, in buffers that its next call overwrites."""
+
+    def __init__(self, settings: Settings, watch_mark: Callable[[str], int] | None) -> None:
+        bands, self._rows = settings.banding
+        self._drop_resends, self._watch_mark = bool(settings.drop_resends), watch_mark
+        self._workspace = new_workspace(settings)
+        self._events = np.zeros(SLICE, PREPARED)
+        self._entries = np.empty(SLICE * 128 + MAX_ENTRY_WORDS, np.uint64)
+        self._keys = np.zeros((SLICE, bands + 2), np.uint32)
+        # How much of the last batch's entries is in use.
+        self.words = 0
+
+    def prepare(self, given: Columns, now: float) -> Batch:
+        """`now` is the time of arrival of the events that name none."""
+        count = len(given.events)
+        while True:
+            batch = Batch(self._events[:count], self._entries, self._keys, given.data)
+            done, self.words = _prepare(
+                self._workspace, given.events, batch, now, self._rows, self._drop_resends
+            )
+            if done == count:
+                break
+            self._entries = np.empty(2 * self.words * count // done + MAX_ENTRY_WORDS, np.uint64)
+        if self._watch_mark:
+            data, spans = given.data.data, given.events[["url_start", "url_end"]].tolist()
+            marks, at = header_field(batch.entries, batch.events["entry_at"], "watched_site_hash")
+            marks[at] = [self._watch_mark(str(data[start:end], "utf-8")) for start, end in spans]
+        return batch

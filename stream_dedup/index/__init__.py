@@ -1,1 +1,1 @@
-"""Bands, buckets, expiry and the S-curve."""
+"""One table of documents, and the indexes over it: ids, bands and fingerprints; expiry."""

@@ -4,45 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_dedup.index.clock import CLOCK, LANES
 from stream_dedup.index.entry import entry_at
 from stream_dedup.settings import MAX_NUM_HASHES
-from stream_dedup.sketch.compiled import Array, Words, view
+from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, view
 
 NONE = -1
 SIZE_CLASSES = 320
-# The clock trusts a time once this many different documents in a row have reached it.
-WITNESSES = 3
 
 # What the stored state needs besides the entries.
-PROGRESS = np.dtype(
-    [
-        ("events", "<i8"),
-        ("clock", "<f8"),
-        ("recent_times", "<f8", WITNESSES),
-        ("last_witness", "<i8"),
-        ("behind", "<i8"),
-    ]
-)
+PROGRESS = np.dtype([("events", "<i8"), ("clock", CLOCK)])
 
 STATE = np.dtype(
     [
-        *PROGRESS.descr,
-        ("bands", "i8"),
+        ("events", "<i8"),
+        ("clock", CLOCK),
+        # The buckets that a document is in: one for each band, and last its fingerprint's.
+        ("rings", "i8"),
         ("rows", "i8"),
         ("threshold", "f8"),
-        ("window", "f8"),
+        ("expires", "?"),
+        ("window", "f8"),  # infinite if nothing expires
+        ("clock_scale", "f8"),
         ("max_docs", "i8"),
         ("bucket_limit", "i8"),
         ("watching", "?"),
+        ("has_keys", "?"),
         ("live", "i8"),
+        ("unfinished", "i8"),
         ("live_words", "i8"),
         ("longest_names", "i8"),
         ("expired", "i8"),
         ("capped_buckets", "i8"),
         ("queued", "i8"),
-        ("oldest", "i8"),
-        ("newest", "i8"),
+        # Each lane of the clock has a queue, so that a wrong time blocks no other document.
+        ("oldest", "i8", LANES),
+        ("newest", "i8", LANES),
         ("visit", "u4"),
+        ("capped", "?"),
         ("table_width", "i8"),
         ("table_limit", "i8"),
         # Each pool hands out freed places first, and then those from its top.
@@ -52,10 +51,10 @@ STATE = np.dtype(
         ("free_link", "i8"),
         ("arena_top", "i8"),
         ("free_blocks", "i8", SIZE_CLASSES),
-        # Scratch: one key per band and then the id's, and their places in the table.
-        ("keys", "u4", MAX_NUM_HASHES + 1),
-        ("old_keys", "u4", MAX_NUM_HASHES + 1),
-        ("places", "i8", MAX_NUM_HASHES + 1),
+        # Scratch: one key per ring and then the id's, and their places in the table.
+        ("keys", "u4", MAX_NUM_HASHES + 2),
+        ("old_keys", "u4", MAX_NUM_HASHES + 2),
+        ("places", "i8", MAX_NUM_HASHES + 2),
     ],
     align=True,
 )
@@ -70,7 +69,7 @@ SLOT = np.dtype(
     ]
 )
 LINK = np.dtype([("next", "i4"), ("previous", "i4")])
-CANDIDATE = np.dtype([("similarity", "f8"), ("rank", "i8"), ("slot", "i8")])
+CANDIDATE = np.dtype([("similarity", "f8"), ("rank", "i8"), ("slot", "i4"), ("kept", "i4")])
 
 
 class Index(NamedTuple):
@@ -78,9 +77,19 @@ class Index(NamedTuple):
     arena: Words  # entries
     slots: Array  # SLOT
     changed: Array  # a flag per slot, for the journal
-    table: Words  # a hash table per band, and last the one for ids
-    links: Array  # LINK, one per band for each document that shares a bucket
+    table: Words  # a hash table per ring, then one for ids and one for Kafka keys
+    links: Array  # LINK, one per ring for each document that shares a bucket
     candidates: Array  # CANDIDATE
+
+
+@inlined
+def id_row(state: Struct) -> int:
+    return int(state.rings)
+
+
+@inlined
+def key_row(state: Struct) -> int:
+    return int(state.rings + 1)
 
 
 @view

@@ -1,19 +1,19 @@
-"""A signature to one key per band."""
+"""An entry's keys in the index: one for each band, one for its fingerprint, one for its id."""
 
 import numpy as np
 
-from stream_dedup.index.entry import id_key, is_matchable, sketch_of
+from stream_dedup.index.entry import hash_id, id_of, is_matchable, sketch_of
 from stream_dedup.sketch import simd
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
 from stream_dedup.sketch.hashing import ONE, PRIME_2, scramble
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros, view_shorts
-from stream_dedup.sketch.layout import expand
+from stream_dedup.sketch.layout import expand, header
 from stream_dedup.sketch.signature import EMPTY, own_signature
 
 
 @inlined
-def _choose_donors(work: Struct, count: int) -> None:
-    """Give each of the first `count` slots a filled slot to stand for it.
+def _densify(work: Struct, count: int) -> None:
+    """Densification: give each of the first `count` slots a filled slot, its donor.
 
     Short texts leave most slots empty, and bands of those would match on emptiness. So slot j
     ranks slot i by (i - j) * a fixed random factor, and borrows from the filled one ranked first:
@@ -37,15 +37,17 @@ def _choose_donors(work: Struct, count: int) -> None:
 
 
 @routine
-def band_keys(work: Struct, rows: int, keys: Array) -> None:
-    """From `work.signature`, which must not be empty. The last key is left for the id."""
-    bands = len(keys) - 1
-    _choose_donors(work, bands * rows)
+def bucket_keys(work: Struct, rows: int, entry: Words, keys: Array) -> None:
+    """Fill in all keys but the id's, for a matchable entry whose signature `work` holds."""
+    bands = len(keys) - 2
+    _densify(work, bands * rows)
     for band in range(bands):
         state = np.uint64(0)
         for donor in view_shorts(work.donors, band * rows, rows):
             state = state * PRIME_2 + (np.uint64(donor) << np.uint64(16) | work.signature[donor])
         keys[band] = np.uint32(scramble(state))
+    # This bucket holds only the identical texts, so that no crowd of similar ones can hide them.
+    keys[bands] = keys[0] ^ np.uint32(header(sketch_of(entry)).fingerprint)
 
 
 @routine
@@ -53,5 +55,5 @@ def keys_of(work: Struct, rows: int, entry: Words, keys: Array) -> None:
     """Keys are worked out again when needed: storing them would cost more memory than time."""
     if is_matchable(entry):
         expand(work, sketch_of(entry), own_signature(work), True)
-        band_keys(work, rows, keys)
-    keys[len(keys) - 1] = id_key(entry)
+        bucket_keys(work, rows, entry, keys)
+    keys[len(keys) - 1] = hash_id(id_of(entry))

@@ -1,4 +1,4 @@
-"""Buckets: the documents that share a band's key, as a ring that the table points into.
+"""Buckets: the documents that share a key, as a ring that the table points into.
 
 A ring runs through its favoured documents (kept ones, or under a watch the watched ones) from
 newest to oldest, and then through the others from oldest to newest. A lookup walks a bounded way
@@ -11,19 +11,19 @@ from stream_dedup.index.arrays import NONE, Index, entry_of
 from stream_dedup.index.entry import KEPT, header
 from stream_dedup.sketch.compiled import Array, Struct, inlined, routine
 
-# How far a lookup walks into a crowded bucket from each end, and how far a watched page's does.
-BUCKET_LIMIT, WATCHED_LIMIT = 64, 1_024
+# How far a watched page's lookup walks into a crowded bucket, if the bucket limit is lower.
+WATCHED_LIMIT = 1_024
 
 
 @inlined
 def _is_favoured(index: Index, slot: int) -> bool:
     head = header(entry_of(index, slot))
-    return bool(head.watch != 0 if index.state[0].watching else head.flags & KEPT != 0)
+    return bool(head.watched_site_hash != 0 if index.state[0].watching else head.flags & KEPT != 0)
 
 
 @inlined
-def _link(index: Index, slot: int, band: int) -> Struct:
-    return index.links[index.slots[slot].links * index.state[0].bands + band]
+def _link(index: Index, slot: int, ring: int) -> Struct:
+    return index.links[index.slots[slot].links * index.state[0].rings + ring]
 
 
 @inlined
@@ -38,18 +38,18 @@ def _give_links(index: Index, slot: int) -> None:
     else:
         index.slots[slot].links = state.link_top
         state.link_top += 1
-    for band in range(state.bands):
-        link = _link(index, slot, band)
+    for ring in range(state.rings):
+        link = _link(index, slot, ring)
         link.next = link.previous = slot
 
 
 @inlined
 def locate(index: Index, keys: Array) -> bool:
-    """Find each band's place in the table. Gives whether any bucket has a document."""
+    """Find each bucket's place in the table. Returns whether any bucket has a document."""
     state, shared = index.state[0], False
-    for band in range(state.bands):
-        place = table.seek(index, band, keys[band])
-        state.places[band] = place
+    for ring in range(state.rings):
+        place = table.seek(index, ring, keys[ring])
+        state.places[ring] = place
         shared |= table.slot_in(index, place) != NONE
     return shared
 
@@ -58,45 +58,46 @@ def locate(index: Index, keys: Array) -> bool:
 def join(index: Index, slot: int, keys: Array) -> None:
     """Add the newest document at the places that `locate` found."""
     state = index.state[0]
-    for band in range(state.bands):
-        place = state.places[band]
+    for ring in range(state.rings):
+        place = state.places[ring]
         first = table.slot_in(index, place)
         if first != NONE:
             _give_links(index, first)
             _give_links(index, slot)
-            last = _link(index, first, band).previous
-            _link(index, slot, band).next, _link(index, slot, band).previous = first, last
-            _link(index, first, band).previous = _link(index, last, band).next = slot
+            last = _link(index, first, ring).previous
+            _link(index, slot, ring).next, _link(index, slot, ring).previous = first, last
+            _link(index, first, ring).previous = _link(index, last, ring).next = slot
         if first == NONE or _is_favoured(index, slot):
-            table.put(index, place, keys[band], slot)
+            table.put(index, place, keys[ring], slot)
 
 
 @routine
 def leave(index: Index, slot: int, keys: Array) -> None:
     state, linked = index.state[0], index.slots[slot].links != NONE
-    for band in range(state.bands):
-        place = table.seek(index, band, keys[band])
-        if not linked or _link(index, slot, band).next == slot:
+    for ring in range(state.rings):
+        place = table.seek(index, ring, keys[ring])
+        if not linked or _link(index, slot, ring).next == slot:
             table.erase(index.table, state.table_width, place)
             continue
-        link = _link(index, slot, band)
-        _link(index, link.next, band).previous = link.previous
-        _link(index, link.previous, band).next = link.next
+        link = _link(index, slot, ring)
+        _link(index, link.next, ring).previous = link.previous
+        _link(index, link.previous, ring).next = link.next
         if table.slot_in(index, place) == slot:
-            table.put(index, place, keys[band], link.next)
+            table.put(index, place, keys[ring], link.next)
     if linked:
         _link(index, slot, 0).next = state.free_link
         state.free_link, index.slots[slot].links = index.slots[slot].links, NONE
 
 
 @inlined
-def _walk(index: Index, band: int, start: int, favoured: bool, limit: int, count: int) -> int:
+def _walk(index: Index, ring: int, start: int, favoured: bool, limit: int, count: int) -> int:
+    """Add a ring's favoured documents, or its others, to `count` candidates. Returns the sum."""
     state, slot = index.state[0], start
     for step in range(limit + 1):
         if _is_favoured(index, slot) != favoured:
             break
         if step == limit:
-            state.capped_buckets += 1
+            state.capped |= ring < state.rings - 1
             break
         if index.slots[slot].visited != state.visit:
             index.slots[slot].visited = state.visit
@@ -104,7 +105,7 @@ def _walk(index: Index, band: int, start: int, favoured: bool, limit: int, count
             count += 1
         if index.slots[slot].links == NONE:
             break
-        link = _link(index, slot, band)
+        link = _link(index, slot, ring)
         slot = link.next if favoured else link.previous
         if slot == start:
             break
@@ -113,23 +114,28 @@ def _walk(index: Index, band: int, start: int, favoured: bool, limit: int, count
 
 @routine
 def gather(index: Index, watched: bool) -> int:
-    """List in `index.candidates`, once each, the documents at the places that `locate` found."""
+    """List in `index.candidates`, once each, the documents at the places that `locate` found.
+
+    Returns their number. `state.capped` says whether a band's bucket had more than were read.
+    """
     state, count = index.state[0], 0
     others = state.bucket_limit
     if state.watching:
         # Only pairs with a watched side count, and a watched page may come after all its copies.
         others = max(others, WATCHED_LIMIT) if watched else 0
+    state.capped = False
     state.visit += 1
     if state.visit == 0:
         state.visit = 1
         for slot in range(state.slot_top):
             index.slots[slot].visited = 0
-    for band in range(state.bands):
-        first = table.slot_in(index, state.places[band])
+    for ring in range(state.rings):
+        first = table.slot_in(index, state.places[ring])
         if first == NONE:
             continue
-        count = _walk(index, band, first, True, state.bucket_limit, count)
+        count = _walk(index, ring, first, True, state.bucket_limit, count)
         if others:
-            last = first if index.slots[first].links == NONE else _link(index, first, band).previous
-            count = _walk(index, band, last, False, others, count)
+            last = first if index.slots[first].links == NONE else _link(index, first, ring).previous
+            count = _walk(index, ring, last, False, others, count)
+    state.capped_buckets += state.capped
     return count

@@ -1,25 +1,14 @@
 """A document as the index and the stored state hold it: a run of 64-bit words.
 
-header | id and URL, in UTF-8 | sketch
+header | id and URL, in UTF-8 | sketch | sections
 """
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import (
-    Array,
-    Bytes,
-    Hash,
-    Struct,
-    Words,
-    inlined,
-    kernel,
-    signed,
-    view,
-)
+from stream_dedup.sketch.compiled import Array, Bytes, Hash, Struct, Words, inlined, signed, view
 from stream_dedup.sketch.hashing import ZERO, hash_bytes
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_bytes, view_words
 from stream_dedup.sketch.layout import MAX_SKETCH_WORDS, is_blank
-from stream_dedup.sketch.tokens import padded
 
 OPEN = 1  # more pieces follow
 KEPT = 2  # in the unique output, so it may be another's `duplicate_of`
@@ -27,6 +16,9 @@ DROPPED = 4  # its put was left out of the unique output
 APPENDED = 8  # last written by an append
 DELETED = 16  # stands for a delete, and is never stored
 STARTED = 32  # that append had nothing to add to
+HAS_SECTIONS = 64
+UNDECIDED = 128  # stored while other shards look it up, and in no bucket until they have
+_LANE_SHIFT = 8  # two bits, for the clock's lane
 NO_SEQ = -1
 MAX_NAME_BYTES = 65_535
 
@@ -34,21 +26,22 @@ HEADER = np.dtype(
     [
         ("order", "<i8"),  # the number of the event that last wrote it
         ("time", "<f8"),  # event time
-        ("written", "<f8"),  # the clock at that event
+        ("stamp", "<f8"),  # it expires when the clock has travelled a window past this
         ("timestamp", "<f8"),  # its own, or NaN
         ("seq", "<i8"),
-        ("opening", "<u4"),  # tells a repeat of the first piece from a new version
-        ("best", "<u4"),  # hash of the id of its best match, or 0
-        ("watch", "<u4"),  # hash of its site if that is watched, or 0
+        ("first_piece_hash", "<u4"),  # tells a repeat of its put from a new version; or 0
+        ("best_match_hash", "<u4"),  # of the id of its best match, or 0
+        ("watched_site_hash", "<u4"),  # of its site if that is watched, or 0
         ("words", "<u4"),
         ("id_bytes", "<u2"),
         ("url_bytes", "<u2"),
         ("flags", "<u2"),
-        ("partition", "<u2"),  # where it came in, and so where its further pieces will
+        ("source", "<u2"),  # the input partition that it came on, and so its shard
     ]
 )
 HEADER_WORDS = HEADER.itemsize // 8
-MAX_ENTRY_WORDS = HEADER_WORDS + MAX_NAME_BYTES // 4 + 1 + MAX_SKETCH_WORDS
+_MAX_SECTION_WORDS = 4
+MAX_ENTRY_WORDS = HEADER_WORDS + MAX_NAME_BYTES // 4 + 1 + MAX_SKETCH_WORDS + _MAX_SECTION_WORDS
 
 header_at = struct_reader(HEADER)
 
@@ -100,43 +93,40 @@ def write_names(entry: Words, name: Bytes, url: Bytes) -> None:
 
 
 @inlined
-def id_key(entry: Words) -> Hash:
-    return np.uint32(hash_bytes(id_of(entry), 0, header(entry).id_bytes))
+def hash_id(name: Bytes) -> Hash:
+    return np.uint32(hash_bytes(name, 0, len(name)))
 
 
 @inlined
-def same_id(left: Words, right: Words) -> bool:
-    ours, theirs = id_of(left), id_of(right)
-    if len(ours) != len(theirs):
+def has_id(entry: Words, name: Bytes) -> bool:
+    ours = id_of(entry)
+    if len(ours) != len(name):
         return False
     differing = 0
     for at in range(len(ours)):
-        differing += ours[at] != theirs[at]
+        differing += ours[at] != name[at]
     return differing == 0
 
 
 @inlined
+def lane_of(head: Struct) -> int:
+    return signed(head.flags) >> _LANE_SHIFT & 3
+
+
+@inlined
+def set_lane(head: Struct, lane: int) -> None:
+    head.flags = signed(head.flags) & ~(3 << _LANE_SHIFT) | lane << _LANE_SHIFT
+
+
+@inlined
 def is_matchable(entry: Words) -> bool:
-    return not header(entry).flags & (OPEN | DELETED) and not is_blank(sketch_of(entry))
-
-
-@kernel
-def _best_mark(name: Bytes, size: int) -> int:
-    return int(np.uint32(hash_bytes(name, 0, size)) | 1)
-
-
-def best_mark(name: str) -> int:
-    """What the header's `best` holds for a match of this id."""
-    data = name.encode()
-    return _best_mark(padded(data), len(data))
+    """Whether it belongs in buckets: it is complete, and has a sketch with a shingle in it."""
+    if header(entry).flags & (OPEN | DELETED | UNDECIDED) or sketch_at(entry) == len(entry):
+        return False
+    return not is_blank(sketch_of(entry))
 
 
 def header_field(words: Words, starts: Array, field: str) -> tuple[Array, Array]:
     """For Python: an array, and the places in it of one field of the entries at `starts`."""
     kind, offset = HEADER.fields[field][:2]  # type: ignore[index]
     return words.view(kind), (8 * starts + offset) // kind.itemsize
-
-
-def read_id(words: Words, start: int) -> str:
-    size = words[start : start + HEADER_WORDS].view(HEADER)["id_bytes"][0]
-    return str(words[start + HEADER_WORDS :].view(np.uint8)[:size], "utf-8")

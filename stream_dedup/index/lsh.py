@@ -10,9 +10,10 @@ from stream_dedup.index.arrays import Index
 from stream_dedup.index.banding import keys_of
 from stream_dedup.index.entry import HEADER, HEADER_WORDS, is_matchable
 from stream_dedup.index.store import Store
-from stream_dedup.settings import MAX_DOCS, Settings
+from stream_dedup.settings import MAX_DOCS, Settings, warn_of_short_signature
 from stream_dedup.sketch.compiled import Array, Words, kernel
-from stream_dedup.sketch.minhash import MinHash, require_same_settings
+from stream_dedup.sketch.hashing import ZERO
+from stream_dedup.sketch.minhash import MinHash, require_same_settings, settings_of
 from stream_dedup.sketch.workspace import new_workspace
 
 
@@ -22,7 +23,7 @@ def _insert(workspace: Array, index: Index, entry: Words) -> int:
     keys_of(workspace[0], index.state[0].rows, entry, keys)
     if is_matchable(entry):
         buckets.locate(index, keys)
-    return documents.insert(index, entry, keys)
+    return documents.insert(index, entry, keys, ZERO, 0.0)
 
 
 @kernel
@@ -35,7 +36,7 @@ def _query(workspace: Array, index: Index, entry: Words, least: float) -> int:
     keys = documents.scratch_keys(index)
     keys_of(workspace[0], index.state[0].rows, entry, keys)
     if is_matchable(entry) and buckets.locate(index, keys):
-        return matching.find_matches(workspace[0], index, entry, least)
+        return matching.find_matches(workspace[0], index, entry, least, -np.inf)
     return 0
 
 
@@ -88,10 +89,10 @@ class LSHIndex:
         index = self._store_for(minhash).index
         count = _query(self._workspace, index, self._entry(minhash), least)
         found = sorted(index.candidates[:count].tolist(), key=lambda row: (-row[0], row[1]))
-        return [(self._keys[slot], similarity) for similarity, _, slot in found]
+        return [(self._keys[slot], similarity) for similarity, _, slot, _ in found]
 
     def _store_for(self, minhash: MinHash) -> Store:
-        theirs = minhash._scratch.settings
+        theirs = settings_of(minhash)
         if self._store is None:
             self._settings = replace(
                 self._settings,
@@ -99,6 +100,7 @@ class LSHIndex:
                 num_hashes=theirs.num_hashes,
                 sketch=theirs.sketch,
             )
+            warn_of_short_signature(self._settings)
             self._workspace, self._store = new_workspace(self._settings), Store(self._settings)
             self._store.state["bucket_limit"] = MAX_DOCS
         require_same_settings(self._settings, theirs)

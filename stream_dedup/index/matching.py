@@ -2,7 +2,8 @@
 
 from stream_dedup.index import buckets
 from stream_dedup.index.arrays import Index, entry_of
-from stream_dedup.index.entry import header, sketch_of
+from stream_dedup.index.entry import KEPT, header, sketch_of
+from stream_dedup.index.expiry import has_expired
 from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
 from stream_dedup.sketch.similarity import set_probe, similarity
@@ -17,31 +18,47 @@ def is_identical(match: Struct) -> bool:
 
 
 @inlined
-def _may_pair(state: Struct, arriving: Struct, other: Struct) -> bool:
-    if state.watching and arriving.watch == other.watch:
+def same_tokens(left: Words, right: Words) -> bool:
+    ours, theirs = layout.header(sketch_of(left)), layout.header(sketch_of(right))
+    return bool(ours.fingerprint == theirs.fingerprint)
+
+
+@inlined
+def rank_of(order: int, identical: bool) -> int:
+    return order - _IDENTICAL * identical
+
+
+@inlined
+def _may_pair(state: Struct, arriving: Struct, since: float, other: Words) -> bool:
+    theirs = header(other)
+    if state.watching and arriving.watched_site_hash == theirs.watched_site_hash:
         return False
-    return bool(other.watch != 0 or other.time >= arriving.time - state.window)
+    if theirs.watched_site_hash or not state.expires:
+        return True
+    return bool(theirs.time >= since and not has_expired(state, other))
 
 
 @routine
-def find_matches(work: Struct, index: Index, entry: Words, least: float) -> int:
-    """Leave in `index.candidates` those at `least` or above, unsorted. `locate` comes first."""
+def find_matches(work: Struct, index: Index, entry: Words, least: float, since: float) -> int:
+    """Verify the documents in the buckets that `locate` found, and return how many match.
+
+    Those of similarity `least` or above, and of time `since` or later, are left in
+    `index.candidates`, unsorted.
+    """
     state, head, sketch = index.state[0], header(entry), sketch_of(entry)
     count = 0
     set_probe(work, sketch)
-    for at in range(buckets.gather(index, head.watch != 0)):
+    for at in range(buckets.gather(index, head.watched_site_hash != 0)):
         slot = index.candidates[at].slot
         other = entry_of(index, slot)
-        if not _may_pair(state, head, header(other)):
+        if not _may_pair(state, head, since, other):
             continue
         score = similarity(work, sketch, sketch_of(other), least)
         if score >= least:
-            identical = (
-                layout.header(sketch).fingerprint == layout.header(sketch_of(other)).fingerprint
-            )
             match = index.candidates[count]
             match.slot, match.similarity = slot, score
-            match.rank = header(other).order - (_IDENTICAL if identical and score == 1.0 else 0)
+            match.rank = rank_of(header(other).order, score == 1.0 and same_tokens(entry, other))
+            match.kept = header(other).flags & KEPT != 0
             count += 1
     return count
 
@@ -60,6 +77,7 @@ def swap(matches: Array, first: int, second: int) -> None:
     left.similarity, right.similarity = right.similarity, left.similarity
     left.rank, right.rank = right.rank, left.rank
     left.slot, right.slot = right.slot, left.slot
+    left.kept, right.kept = right.kept, left.kept
 
 
 @routine

@@ -21,6 +21,11 @@ def bands_needed(threshold: float, rows: int, recall: float) -> float:
     return max(1, math.ceil(math.log1p(-recall) / math.log1p(-agreement)))
 
 
+def hashes_for_two_rows(threshold: float, recall: float) -> float:
+    """The shortest signature with which bands of two rows reach `recall` at the threshold."""
+    return 2 * bands_needed(threshold, 2, recall)
+
+
 def choose_banding(
     threshold: float,
     recall: float,
@@ -40,6 +45,10 @@ def choose_banding(
             if needed > (bands or needed) or (bands or needed) * steeper > budget:
                 break
             rows = steeper
+        # A band of one row has 16 bits, so in a large index unrelated documents fill its buckets.
+        # A second row is worth the whole signature.
+        if rows == 1 and not bands and hashes_for_two_rows(threshold, recall) <= num_hashes:
+            rows = 2
     if bands is None:
         bands = max(1, int(min(bands_needed(threshold, rows, recall), num_hashes // rows)))
     return bands, rows

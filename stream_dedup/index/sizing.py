@@ -28,5 +28,5 @@ def bytes_per_document(settings: Settings, shingles: int = 130) -> int:
         sketch = min(8 * shingles, 2 * slots)
     recent_units = 8 * max(parse_shingle(settings.shingle)[1] - 1, 3)
     # Large tables are between 9/16 and 3/4 full.
-    tables = round(8 * (settings.banding[0] + 1) / 0.65)
+    tables = round(8 * (settings.banding[0] + 2) / 0.65)
     return _HEADERS_AND_SLOT + _ID_AND_TAIL + recent_units + sketch + tables

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stream_dedup.index import arena, table
 from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, PROGRESS, SLOT, STATE, Index
-from stream_dedup.index.buckets import BUCKET_LIMIT
+from stream_dedup.index.clock import new_clock, scale_of
 from stream_dedup.index.documents import ARENA_MARGIN
 from stream_dedup.index.sizing import next_table_width, table_limit
 from stream_dedup.settings import Settings
@@ -22,32 +22,49 @@ class Store:
 
     def __init__(self, settings: Settings) -> None:
         bands, rows = settings.banding
-        self._bands = bands
+        self._rings = bands + 1
         self._state = np.zeros(1, STATE)
         self.state: Any = self._state[0]
         values = {
-            "bands": bands,
+            "clock": new_clock(),
+            "rings": self._rings,
             "rows": rows,
             "threshold": settings.threshold,
+            "expires": settings.window is not None,
             "window": settings.window or math.inf,
+            "clock_scale": scale_of(settings.window),
             "max_docs": settings.max_docs,
-            "bucket_limit": max(BUCKET_LIMIT, settings.max_matches),
+            "bucket_limit": max(settings.bucket_limit, settings.max_matches),
             "watching": bool(settings.watch),
-            "table_width": _FIRST_WIDTH,
-            "table_limit": table_limit(_FIRST_WIDTH),
             "arena_top": arena.FIRST_WORD,
-            **dict.fromkeys(("clock", "recent_times"), -math.inf),
-            **dict.fromkeys(("oldest", "newest", "free_slot", "free_link", "last_witness"), NONE),
+            "free_slot": NONE,
         }
         for name, value in values.items():
             self.state[name] = value
         self._arena = Growable(np.uint64, 2 * ARENA_MARGIN)
         self._slots = Growable(SLOT, _FIRST_WIDTH)
         self._changed = Growable(np.bool_, _FIRST_WIDTH)
-        self._table = Growable(np.uint64, (bands + 1) * _FIRST_WIDTH)
-        self._links = Growable(LINK, 2 * (bands + 1) * bands)
         self._candidates = Growable(CANDIDATE, _FIRST_WIDTH)
+        self._clear_indexes()
+
+    def _clear_indexes(self) -> None:
+        """Start the tables, rings and queues afresh. The entries stay in their slots."""
+        self._table = Growable(np.uint64, (self._rings + 2) * _FIRST_WIDTH)
+        self._links = Growable(LINK, 2 * (self._rings + 1) * self._rings)
+        self._set_width(_FIRST_WIDTH)
+        for name in ("live", "unfinished", "queued", "link_top", "has_keys"):
+            self.state[name] = 0
+        for name in ("oldest", "newest", "free_link"):
+            self.state[name] = NONE
         self.index = self._assemble()
+
+    def _set_width(self, width: int) -> None:
+        self.state["table_width"], self.state["table_limit"] = width, table_limit(width)
+
+    @property
+    def _tables_in_use(self) -> int:
+        """The last table is for Kafka keys, and takes no memory until it is written."""
+        return self._rings + 1 + int(self.state["has_keys"])
 
     def _assemble(self) -> Index:
         pools = self._arena, self._slots, self._changed, self._table, self._links, self._candidates
@@ -73,8 +90,8 @@ class Store:
         return int(
             8 * self.state["arena_top"]
             + (SLOT.itemsize + 1) * self.state["slot_top"]
-            + LINK.itemsize * self._bands * self.state["link_top"]
-            + self._table.array.nbytes
+            + LINK.itemsize * self._rings * self.state["link_top"]
+            + 8 * self._tables_in_use * self.state["table_width"]
         )
 
     def make_room(self, *, documents: int = 0, slots: int = 0) -> bool:
@@ -83,9 +100,9 @@ class Store:
         self._compact_if_wasteful()
         del self.index
         try:
-            state, bands = self.state, self._bands
+            state, rings = self.state, self._rings
             _reserve(self._arena, state["arena_top"] + ARENA_MARGIN)
-            _reserve(self._links, (state["link_top"] + bands + 1) * bands)
+            _reserve(self._links, (state["link_top"] + rings + 1) * rings)
             for pool in (self._candidates, self._changed, self._slots):
                 _reserve(pool, max(state["slot_top"] + 1, slots))
             self._widen_table(max(len(self) + 1, documents))
@@ -93,11 +110,21 @@ class Store:
             self.index = self._assemble()
         return before != ([len(array) for array in self.index], self.state["arena_top"])
 
+    def shrink(self) -> None:
+        """Give back the memory that the entries do not need. They must all be enlisted again."""
+        self._compact()
+        del self.index
+        self._arena.shrink(int(self.state["arena_top"]) + 2 * ARENA_MARGIN)
+        self._clear_indexes()
+
     def _compact_if_wasteful(self) -> None:
         top = self.state["arena_top"]
         if top + ARENA_MARGIN > len(self._arena.array) and 3 * self.state["live_words"] < 2 * top:
-            live = self.live_slots()
-            arena.compact(self.index, live[np.argsort(self._slots.array["at"][live])])
+            self._compact()
+
+    def _compact(self) -> None:
+        live = self.live_slots()
+        arena.compact(self.index, live[np.argsort(self._slots.array["at"][live])])
 
     def _widen_table(self, documents: int) -> None:
         width = new_width = int(self.state["table_width"])
@@ -105,9 +132,9 @@ class Store:
             new_width = next_table_width(new_width)
         if new_width > width:
             spare = Growable(np.uint64, len(self) + 1)
-            self._table.grow((self._bands + 1) * new_width)
-            table.widen(self._table.array, self._bands + 1, width, new_width, spare.array)
-            self.state["table_width"], self.state["table_limit"] = new_width, table_limit(new_width)
+            self._table.grow((self._rings + 2) * new_width)
+            table.widen(self._table.array, self._tables_in_use, width, new_width, spare.array)
+            self._set_width(new_width)
 
 
 def _reserve(pool: Growable, length: int) -> None:

@@ -37,7 +37,7 @@ def put(index: Index, place: int, key: Hash, slot: int) -> None:
 
 
 @inlined
-def seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
+def _seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
     """The place of the next cell that is free or has this key."""
     width = index.state[0].table_width
     while True:
@@ -51,7 +51,13 @@ def seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
 
 @inlined
 def seek(index: Index, row: int, key: Hash) -> int:
-    return seek_from(index, row, key, home(index.state[0].table_width, key))
+    return _seek_from(index, row, key, home(index.state[0].table_width, key))
+
+
+@inlined
+def seek_after(index: Index, row: int, key: Hash, place: int) -> int:
+    """Seek on, past a cell that had the key but belongs to another document."""
+    return _seek_from(index, row, key, place + 1 - row * index.state[0].table_width)
 
 
 @inlined

@@ -33,6 +33,16 @@ class Metrics:
             "capped_buckets", "Lookups that met a bucket too crowded to read whole."
         )
         self.expired = self.counter("expired_documents", "Documents that left the window.")
+        self.replaced = self.counter(
+            "replaced_documents", "Live versions that a put of the same id replaced.", "content"
+        )
+        for content in ("same", "other"):
+            self.replaced.labels(content)
+        self.dropped_resends = self.counter("dropped_resends", "Puts that --drop-resends dropped.")
+        self._clock_jumps = self.counter(
+            "clock_jumps", "Times that the stream's time moved by more than a window."
+        )
+        self._known_jumps: int | None = None
         self.interruptions = self.counter(
             "interruptions", "Times that an outage, a failed commit or fencing stopped the work."
         )
@@ -41,9 +51,13 @@ class Metrics:
 
         self.lag = self.gauge("lag_records", "Input offsets not yet processed.")
         self.live_documents = self.gauge("live_documents", "Documents in the index.")
+        unfinished = self.gauge("unfinished_documents", "Documents that wait for more pieces.")
+        self._stream_time = self.gauge(
+            "stream_time_seconds", "The event time that most recent records agree on."
+        )
         self.index_bytes = self.gauge("index_memory_bytes", "Memory held by the index.")
         self.state_bytes = self.gauge("state_bytes", "Bytes that a recovery would read.")
-        self.index_gauges = (self.live_documents, self.index_bytes, self.state_bytes)
+        self.index_gauges = (self.live_documents, unfinished, self.index_bytes, self.state_bytes)
         self.recovery_seconds = self.gauge("recovery_seconds", "Length of the last recovery.")
         self.last_commit = self.gauge(
             "last_commit_timestamp_seconds", "When the last commit finished."
@@ -63,6 +77,14 @@ class Metrics:
             self.phase: Phase = phase
             for known in get_args(Phase):
                 self._phases.labels(known).set(known == phase)
+
+    def show_clock(self, stream_time: float | None, jumps: int) -> None:
+        """`jumps` counts over the index's whole life, and every shard reports the same ones."""
+        known = jumps if self._known_jumps is None else self._known_jumps
+        self._clock_jumps.inc(max(jumps - known, 0))
+        self._known_jumps = max(jumps, known)
+        if stream_time is not None:
+            self._stream_time.set(stream_time)
 
     @property
     def alive(self) -> bool:

@@ -26,7 +26,7 @@ signed = cast(Callable[[Any], int], np.int64)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "engine/**/*.py", "settings.py")
+_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "engine/**/*.py", "settings.py", "records.py")
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _log = logging.getLogger("stream_dedup")

@@ -25,6 +25,13 @@ class Growable:
         self._pages = _map(length * self._dtype.itemsize)
         self.array: NDArray[Any] = np.frombuffer(self._pages, self._dtype)
 
+    def shrink(self, length: int) -> None:
+        """Keep the first `length` elements, and give the other pages back."""
+        kept = self.array[:length]
+        self._pages = _map(length * self._dtype.itemsize)
+        self.array = np.frombuffer(self._pages, self._dtype)
+        self.array[: len(kept)] = kept
+
     def grow(self, length: int) -> None:
         """Linux moves the pages if no view of them is left. Otherwise they are copied."""
         size = length * self._dtype.itemsize

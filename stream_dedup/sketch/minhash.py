@@ -86,37 +86,50 @@ class MinHash:
         sketch: str = Settings.sketch,
     ) -> None:
         self._scratch = _scratch(shingle, num_hashes, sketch)
-        self._sketch = _NOTHING
+        # The text under way, the set that it was merged with or None, and the union of the two.
+        self._text = self._sketch = _NOTHING
+        self._merged: Words | None = None
         self.update("" if text is None else text)
 
-    def update(self, piece: str) -> None:
-        """Continue the text, even mid-word. After a merge or tokens, this starts a new text."""
-        if not isinstance(piece, str):
-            raise TypeError(f"update takes text, not {type(piece).__name__}; see update_tokens")
-        data = piece.encode(errors="surrogatepass")
-        self._sketch = self._scratch.extended(self._sketch, data, text=True)
+    def update(self, piece: str | bytes) -> None:
+        """Continue the text, even mid-word. After a merge or tokens, this starts a new text.
 
-    def update_tokens(self, tokens: Collection[str | int]) -> None:
+        Bytes are one token, as in datasketch.
+        """
+        if isinstance(piece, bytes):
+            self.update_tokens([piece])
+            return
+        if not isinstance(piece, str):
+            raise TypeError(
+                f"update takes text or bytes, not {type(piece).__name__}; see update_tokens"
+            )
+        data = piece.encode(errors="surrogatepass")
+        self._text = self._sketch = self._scratch.extended(self._text, data, text=True)
+        if self._merged is not None:
+            self._sketch = self._scratch.merged(self._merged, self._text)
+
+    def update_tokens(self, tokens: Collection[str | int | bytes]) -> None:
         """Add the members of a ready-made set, as they are."""
         self._absorb(self._scratch.extended(_NOTHING, hash_tokens(tokens), text=False))
 
     def merge(self, other: "MinHash") -> None:
         """Become the sketch of the union."""
-        require_same_settings(self._scratch.settings, other._scratch.settings)
+        require_same_settings(self._scratch.settings, settings_of(other))
         self._absorb(other._sketch)
 
     def _absorb(self, sketch: Words) -> None:
-        self._sketch = self._scratch.merged(self._sketch, sketch)
+        self._merged = self._sketch = self._scratch.merged(self._sketch, sketch)
+        self._text = _NOTHING
 
     def jaccard(self, other: "MinHash") -> float:
         """Exact while both have at most `num_hashes / 4` shingles, and an estimate past that."""
-        require_same_settings(self._scratch.settings, other._scratch.settings)
+        require_same_settings(self._scratch.settings, settings_of(other))
         return _jaccard(self._scratch.workspace, self._sketch, other._sketch)
 
     def copy(self) -> "MinHash":
         # Sketches are replaced, never changed in place, so two can share one.
         twin = MinHash.__new__(MinHash)
-        twin._scratch, twin._sketch = self._scratch, self._sketch
+        vars(twin).update(vars(self))
         return twin
 
     @property
@@ -125,3 +138,11 @@ class MinHash:
         workspace = self._scratch.workspace
         _expand(workspace, self._sketch)
         return np.array(workspace["signature"][0, : self._scratch.settings.signature_length])
+
+
+def settings_of(sketch: MinHash) -> Settings:
+    """Raises TypeError for anything else than a MinHash."""
+    if not isinstance(sketch, MinHash):
+        hint = ": make one with MinHash(text)" if isinstance(sketch, str) else ""
+        raise TypeError(f"expected a stream_dedup.MinHash, not {type(sketch).__name__}{hint}")
+    return sketch._scratch.settings

@@ -22,19 +22,23 @@ def padded(data: bytes) -> Bytes:
     return np.frombuffer(data + bytes(PADDING), np.uint8)
 
 
-def hash_tokens(tokens: Collection[str | int]) -> bytes:
-    """A ready-made set as distinct 64-bit shingle hashes. A number and its digits are one token."""
+def hash_tokens(tokens: Collection[str | int | bytes]) -> bytes:
+    """A ready-made set as distinct 64-bit shingle hashes.
+
+    A number and its digits are one token, and so are a string and its UTF-8.
+    """
     if isinstance(tokens, str | bytes | dict) or not hasattr(tokens, "__iter__"):
         raise RecordError(
             f"tokens must be a list of strings or numbers, not {type(tokens).__name__}"
         )
     hashes = set()
     for token in tokens:
-        if isinstance(token, bool) or not isinstance(token, str | int | np.integer):
+        if isinstance(token, bool) or not isinstance(token, str | bytes | int | np.integer):
             raise RecordError(
-                f"a token must be a string or whole number, not {type(token).__name__}"
+                f"a token must be a string, bytes or a whole number, not {type(token).__name__}"
             )
-        hashes.add(xxhash.xxh3_64_intdigest(str(token).encode(errors="surrogatepass")) | 1)
+        data = token if isinstance(token, bytes) else str(token).encode(errors="surrogatepass")
+        hashes.add(xxhash.xxh3_64_intdigest(data) | 1)
     return np.array(sorted(hashes), "<u8").tobytes()
 
 

@@ -70,7 +70,7 @@ def compare_texts(a: str, b: str, settings: Settings) -> Comparison:
 
 
 def compare_sets(
-    a: Collection[str | int], b: Collection[str | int], settings: Settings
+    a: Collection[str | int | bytes], b: Collection[str | int | bytes], settings: Settings
 ) -> Comparison:
     """Ready-made sets have no order, and so no passages."""
     ours, theirs = set(map(str, a)), set(map(str, b))

@@ -73,7 +73,7 @@ def test_a_replaced_and_deleted_document_leaves_nothing():
     detector = Detector()
     events = [Document("a", prose(1)), Document("a", prose(2)), Document("a", op="delete")]
     assert detector.add_batch(events).alerts == []
-    assert len(detector) == 0 and not detector._engine.driver.store.index.table.any()
+    assert len(detector) == 0 and not detector._engine.store.index.table.any()
     assert detector.add(Document("b", prose(1))) == []
 
 
@@ -183,7 +183,9 @@ def test_html_is_compared_by_its_text():
         (Document("a", "x", seq=-1), "seq must be"),
         (Document("a", "x", seq=2**63), "seq must be"),
         (Document("a", "x", timestamp="soon"), "ISO 8601"),
-        (Document("a", "x", timestamp=float("nan")), "years 1 to 9999"),
+        (Document("a", "x", timestamp=float("inf")), "years 1 to 9999"),
+        (Document("a", "x", received=1e30), "received is not in the years"),
+        (Document("a", "x", key="text"), "key must be bytes"),
         (Document("a", "x", timestamp=10**400), "years 1 to 9999"),
         ("just text", "expected a Document"),
         ({"id": "a", "text": "x"}, "expected a Document"),

@@ -1,22 +1,18 @@
 import random
-import zlib
 
 import pytest
 
 from stream_dedup import Document
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal, restore
+from stream_dedup.engine.shards.proposal import decode_proposal
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.shard import Shard
-from stream_dedup.engine.shards.verdicts import decide
 from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings
-from tests.engine.model import random_stream
+from tests.engine.cluster import Cluster
+from tests.engine.streams import wild_stream
 from tests.support import prose
-
-
-def by_id(document, partitions=3):
-    return zlib.crc32(str(document.id).encode()) % partitions
 
 
 def arriving(documents):
@@ -26,63 +22,60 @@ def arriving(documents):
     return documents
 
 
-def new_shards(settings, count=3):
-    return [Shard(Engine(settings), at, count) for at in range(count)]
-
-
-def play(shards, documents, partition_of=by_id):
-    """One round. Gives its alerts, and the arrival numbers of what was dropped and rejected."""
-    inputs = [
-        [each for each in documents if partition_of(each) == shard.partition] for shard in shards
-    ]
-    proposals = [shard.propose(own) for shard, own in zip(shards, inputs, strict=True)]
-    round_ = Round(shards[0].engine.settings, proposals)
-    verdicts = decide(round_, [shard.match(round_) for shard in shards])
-    alerts, dropped, rejected = [], set(), {}
-    for shard, own in zip(shards, inputs, strict=True):
-        result = shard.settle(round_, verdicts)
-        alerts += result.alerts
-        dropped |= {int(own[at].received) - 1 for at in result.dropped}
-        rejected |= {int(own[at].received) - 1: why for at, why in result.rejected.items()}
-    return alerts, dropped, rejected, verdicts.strayed
-
-
-def by_alert_id(alerts):
-    return sorted(alerts, key=lambda alert: alert.alert_id)
-
-
-def with_urls_and_seqs(documents, seed):
-    rng = random.Random(seed)
+def with_urls(documents):
     for document in documents:
-        document.url = f"https://s{int(document.id[1:]) % 4}.example/{document.id}"
-        document.seq = rng.choice([None, None, None, 0, 1, 2])
+        document.url = f"https://s{int((document.id or 'd0')[1:]) % 4}.example/{document.id}"
         yield document
 
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"window": 60.0}, {"verify": "exact", "max_matches": 2}, {"watch": ("s1.example",)}],
+    [
+        {},
+        {"window": 60.0, "mirrors": True},
+        {"verify": "exact", "max_matches": 2},
+        {"max_matches": 1, "drop_resends": True},
+        {"watch": ("s1.example",), "window": 200.0},
+    ],
 )
-@pytest.mark.parametrize("seed", range(4))
-def test_shards_with_crashes_give_the_output_of_one_detector(seed, options):
-    settings, rng = Settings(**options), random.Random(seed)
-    documents = arriving(with_urls_and_seqs(random_stream(seed, 1_000, ids=60, words=70), seed))
-    expected = Engine(settings).add_batch(documents)
-
-    shards, alerts, dropped, rejected, start = new_shards(settings), [], set(), {}, 0
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_shards_with_crashes_give_the_output_of_one_process(count, options):
+    settings, rng = Settings(**options), random.Random(count)
+    documents = list(with_urls(wild_stream(count, 1_000, ids=60, words=70)))
+    alone, cluster, start, alerts = Engine(settings), Cluster(settings, count), 0, 0
     while start < len(documents):
-        size = rng.choice([0, 1, 5, 40, 200])
-        outcome = play(shards, documents[start : start + size])
-        alerts, dropped, rejected = alerts + outcome[0], dropped | outcome[1], rejected | outcome[2]
-        start, crashed = start + size, rng.randrange(3)
-        stored = Journal(shards[crashed].engine).checkpoint()
-        shards[crashed] = Shard(restore(settings, stored), crashed, 3)
-    assert by_alert_id(alerts) == by_alert_id(expected.alerts)
-    assert (dropped, rejected) == (expected.dropped, expected.rejected)
-    assert len(alerts) > 100 and rejected
+        batch = documents[start : start + rng.choice([0, 1, 5, 40, 200])]
+        expected = alone.add_batch(batch)
+        expected.alerts.sort(key=lambda alert: alert.type)
+        assert cluster.play(batch, lambda _: rng.randrange(count)) == expected
+        cluster.crash(rng.randrange(count))
+        start, alerts = start + len(batch), alerts + len(expected.alerts)
+    assert alerts > 50
 
 
-def test_mirror_alerts_are_those_of_one_detector():
+@pytest.mark.parametrize("seed", range(3))
+def test_one_shard_forgets_what_one_process_does(seed):
+    settings = Settings(max_docs=15, shingle="word:2", threshold=0.6)
+    documents = [
+        each for each in wild_stream(seed, 600) if each.op != "append" and each.seq is None
+    ]
+    documents = [each for each in documents if each.op == "put" or not each.key]
+    assert Cluster(settings, 1).play(documents) == Engine(settings).add_batch(documents)
+
+
+@pytest.mark.parametrize("size", [7, 400])
+def test_max_docs_is_split_among_the_shards(size):
+    cluster = Cluster(Settings(max_docs=100), 4)
+    documents = arriving(Document(number, prose(number % 350)) for number in range(400))
+    for start in range(0, 400, size):
+        result = cluster.play(documents[start : start + size], lambda each: each.id % 4)
+        assert result.alerts == []
+    assert [len(shard.engine) for shard in cluster.shards] == [25] * 4
+    copy = Document("copy", documents[301].text, received=500.0)
+    assert cluster.play([copy]).alerts[0].duplicate_of == "301"
+
+
+def test_mirror_alerts_are_those_of_one_process():
     settings = Settings(mirrors=True)
     pages = [(site, page) for site in ("one", "two", "three") for page in range(30)]
     documents = arriving(
@@ -90,49 +83,70 @@ def test_mirror_alerts_are_those_of_one_detector():
         for site, page in pages
     )
     expected = Engine(settings).add_batch(documents).alerts
-    shards = new_shards(settings)
-    alerts = play(shards, documents[:50])[0] + play(shards, documents[50:])[0]
-    assert by_alert_id(alerts) == by_alert_id(expected)
+    cluster = Cluster(settings, 3)
+    alerts = cluster.play(documents[:50]).alerts + cluster.play(documents[50:]).alerts
+    assert sorted(map(repr, alerts)) == sorted(map(repr, expected))
     assert {alert.site for alert in alerts if alert.type == "mirror"} == {
         "two.example",
         "three.example",
     }
 
 
-def test_a_plain_detectors_state_is_shared_out_and_a_new_shard_catches_up():
-    settings = Settings()
-    documents = arriving(random_stream(1, 600, ids=60, words=70))
-    plain = Engine(Settings())
-    plain.add_batch(documents[:300], partitions=[by_id(each) for each in documents[:300]])
-    stored = list(Journal(plain).checkpoint())
-    shards = [Shard(restore(settings, stored, partition=at), at, 4) for at in range(3)]
-    assert sum(len(shard.engine) for shard in shards) == len(plain)
-    shards.append(Shard(Engine(Settings()), 3, 4))
-    expected = plain.add_batch(documents[300:]).alerts
-    assert by_alert_id(play(shards, documents[300:])[0]) == by_alert_id(expected)
+def test_the_state_of_one_process_is_shared_out_and_a_new_shard_catches_up():
+    settings = Settings(window=300.0)
+    documents = list(wild_stream(1, 600, ids=60, words=70))
+    alone, cluster = Engine(settings), Cluster(settings, 4)
+    alone.add_batch(documents[:300], partitions=[at % 3 for at in range(300)])
+    stored = list(Journal(alone).checkpoint())
+    cluster.shards[:3] = [Shard(restore(settings, stored, partition=at), at) for at in range(3)]
+    assert sum(len(shard.engine) for shard in cluster.shards) == len(alone)
+    assert cluster.play(documents[300:]) == alone.add_batch(documents[300:])
 
 
-def test_a_flood_over_all_partitions_keeps_a_handful():
-    page, shards = prose(1, 40) + " request {} " + prose(2, 40), new_shards(Settings())
-    documents = arriving(Document(number, page.format(number)) for number in range(3_000))
-    dropped = sum(len(play(shards, documents[at : at + 1_000])[1]) for at in (0, 1_000, 2_000))
-    assert 3_000 - dropped <= 5
+@pytest.mark.parametrize("max_matches", [1, 10])
+def test_a_flood_keeps_a_handful_and_its_answers_are_bounded_by_max_matches(max_matches):
+    page, shards = prose(1, 40) + " request {} " + prose(2, 40), 4
+    cluster = Cluster(Settings(max_matches=max_matches), shards)
+    documents = arriving(Document(number, page.format(number)) for number in range(1_500))
+    dropped = sum(len(cluster.play(documents[at : at + 500]).dropped) for at in (0, 500, 1_000))
+    assert 1_500 - dropped <= 5
+    assert cluster.answer_bytes < 1_500 * shards * (100 + 40 * (max_matches + 1))
 
 
-def test_puts_and_deletes_may_come_on_any_partition_and_a_stray_append_is_named():
-    shards = new_shards(Settings())
-    events = [
-        Document("a", "fox"),
-        Document("a", "owl"),
-        Document("b", "hen"),
-        Document("a", op="delete"),
-    ]
-    events += [Document("c", "fox"), Document("d", "owl"), Document("b", "s", op="append")]
-    alerts, _, _, strayed = play(shards, arriving(events), lambda each: int(each.received) % 3)
-    assert (alerts, strayed, sum(len(shard.engine) for shard in shards)) == ([], ["b"], 3)
+@pytest.mark.parametrize("cut", range(4))
+@pytest.mark.parametrize("piece", [{"op": "append"}, {"seq": 0}])
+def test_a_delete_on_another_partition_counts_for_the_next_piece(piece, cut):
+    events = arriving(
+        [
+            Document("a", prose(1), seq=0),
+            Document("a", op="delete"),
+            Document("a", prose(1) if "seq" in piece else " the end", **piece),
+            Document("b", prose(1)),
+        ]
+    )
+    cluster = Cluster(Settings(), 2)
+    cluster.play(events[:cut], lambda each: each.op == "delete")
+    alerts = cluster.play(events[cut:], lambda each: each.op == "delete").alerts
+    assert [alert.duplicate_of for alert in alerts] == ["a"] * ("seq" in piece)
+
+
+def test_an_append_on_another_partition_continues_its_document():
+    cluster, text = Cluster(Settings(), 2), prose(1)
+    cluster.play([Document("a", text[:200], more=True, received=1.0)], lambda _: 0)
+    rest = [Document("a", text[200:], op="append", received=2.0), Document("b", text, received=3.0)]
+    (alert,) = cluster.play(rest, lambda _: 1).alerts
+    assert (alert.duplicate_of, alert.matches[0].identical) == ("a", True)
+
+
+def test_an_undated_append_takes_the_time_that_the_round_has_reached():
+    events = [Document("a", prose(1)[:200], timestamp=0, more=True)]
+    events += [Document(n, prose(n), timestamp=n) for n in range(2, 50)]
+    events += [Document("a", prose(1)[200:], op="append"), Document("b", prose(1), timestamp=100)]
+    (alert,) = Cluster(Settings(window=60.0), 2).play(arriving(events)).alerts
+    assert (alert.id, alert.duplicate_of) == ("b", "a")
 
 
 def test_a_worker_with_other_sketch_settings_is_refused():
-    other = Shard(Engine(Settings(shingle="char:5")), 0, 1)
+    other = Shard(Engine(Settings(shingle="char:5")), 0)
     with pytest.raises(StateError, match="same settings"):
-        Round(Settings(), [other.propose([])])
+        Round(Settings(), [decode_proposal(other.propose([]))])

@@ -1,7 +1,6 @@
 import pytest
 
 from stream_dedup import Detector, Document
-from stream_dedup.index.expiry import PATIENCE
 from tests.support import prose
 
 YEAR_9000 = 2.2e11
@@ -48,7 +47,7 @@ def test_an_absurd_timestamp_neither_empties_nor_blocks_the_window(absurd, first
 def test_a_misled_clock_finds_its_way_back():
     detector = Detector(window=60)
     detector.add_batch(Document(name, name, timestamp=YEAR_9000) for name in "abc")
-    pass_time(detector, 0, PATIENCE + 1_000)
+    pass_time(detector, 0, 1_000)
     assert len(detector) <= 64
 
 

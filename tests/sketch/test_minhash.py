@@ -7,7 +7,7 @@ import xxhash
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_dedup import MinHash
+from stream_dedup import LSHIndex, MinHash
 from stream_dedup.sketch import layout
 from tests import naive, strategies
 from tests.support import prose
@@ -152,3 +152,32 @@ def test_textbook_values():
 
 def test_nothing_resembles_nothing():
     assert MinHash().jaccard(MinHash("?!")) == 0.0
+
+
+@pytest.mark.parametrize("words", [3, 20, 400])
+@pytest.mark.parametrize("by_tokens", [False, True])
+def test_a_text_that_follows_a_union_adds_only_its_own_shingles(words, by_tokens):
+    first, text = MinHash(None if by_tokens else prose(1, words)), prose(2, words)
+    first.update_tokens(range(words * by_tokens))
+    stepwise, whole = MinHash(), MinHash(text)
+    stepwise.merge(first)
+    for at in range(0, len(text), 7):
+        stepwise.copy().update("a twin's piece")
+        stepwise.update(text[at : at + 7])
+    whole.merge(first)
+    assert stepwise.jaccard(whole) == 1.0
+
+
+def test_bytes_are_tokens_as_in_datasketch():
+    ported, native = MinHash(), MinHash()
+    for word in ["red", "föx", "red", "owl"]:
+        ported.update(word.encode())
+    native.update_tokens(["red", "föx", b"hen"])
+    assert ported.jaccard(native) == 0.5
+
+
+def test_what_is_no_sketch_gets_a_type_error():
+    for use in (MinHash().jaccard, MinHash().merge, LSHIndex().query, LSHIndex().candidates):
+        with pytest.raises(TypeError, match=r"not str: make one with MinHash\(text\)"):
+            use("a text")
+    assert len(MinHash(num_hashes=np.int64(128)).signature) == 128

@@ -1,28 +1,41 @@
-"""All shards' proposals, in the one order in which every shard applies them."""
+"""All shards' events in the one order in which every shard applies them, and the decisions."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
+from stream_dedup.engine import applying, findings
+from stream_dedup.engine.batch import PREPARED, Batch
 from stream_dedup.engine.chunks import sketch_settings
-from stream_dedup.engine.preparing import EVENT, Batch
-from stream_dedup.engine.shards.kernels import fill_keys
-from stream_dedup.engine.shards.proposal import EVENT_NOTE, Proposal
+from stream_dedup.engine.findings import Finding, Findings
+from stream_dedup.engine.runner import Runner
+from stream_dedup.engine.shards.proposal import Proposal
 from stream_dedup.errors import StateError
-from stream_dedup.index.arrays import NONE, PROGRESS
-from stream_dedup.index.entry import header_field
+from stream_dedup.index import packing, rebuilding
+from stream_dedup.index.arrays import PROGRESS
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array
+from stream_dedup.sketch.tokens import padded
 from stream_dedup.sketch.workspace import new_workspace
 
-_decode = msgspec.msgpack.Decoder(Proposal).decode
-_workspace = cache(new_workspace)
+# Rounds are played on one thread.
+_workspace = lru_cache(maxsize=1)(new_workspace)
 
 
-def _event_count(progress: bytes) -> int:
-    return int(np.frombuffer(progress, PROGRESS)["events"][0])
+class Decisions(NamedTuple):
+    # What one process would have found, in order.
+    findings: list[Finding]
+    # Lookups that met a bucket crowded by the round's own documents.
+    capped_buckets: int
+
+
+def _seniority(progress: bytes) -> tuple[int, int]:
+    """Shards agree on the clock, except one that is new or has just migrated with no document."""
+    known = np.frombuffer(progress, PROGRESS)[0]
+    return int(known["events"]), int(known["clock"]["dated_lead"])
 
 
 class Round:
@@ -31,43 +44,77 @@ class Round:
     Events are merged by the time they were received, and each partition keeps its own order.
     """
 
-    def __init__(self, settings: Settings, proposals: Sequence[bytes | memoryview]) -> None:
-        self.settings = settings
-        self.proposals = [_decode(each) for each in proposals]
+    def __init__(self, settings: Settings, proposals: Sequence[Proposal]) -> None:
+        self.settings, self.proposals = settings, proposals
         ours = sketch_settings(settings)
-        for partition, proposal in enumerate(self.proposals):
+        for partition, proposal in enumerate(proposals):
             if proposal.sketch_settings != ours:
                 raise StateError(
                     f"partition {partition}'s worker sketches with {proposal.sketch_settings}, "
                     f"and this one with {ours}. Give all workers the same settings"
                 )
-        self.progress = max((each.progress for each in self.proposals), key=_event_count)
-        self.first_order = _event_count(self.progress)
+        self.progress = max((each.progress for each in proposals), key=_seniority)
 
-        parts = [np.frombuffer(each.notes, EVENT_NOTE) for each in self.proposals]
-        counts, notes = [len(part) for part in parts], np.concatenate(parts)
+        parts = [np.frombuffer(each.events, PREPARED) for each in proposals]
+        counts = [len(part) for part in parts]
+        events = np.frombuffer(bytearray().join(each.events for each in proposals), PREPARED)
+
+        def starts(sizes: list[int]) -> Array:
+            return np.repeat(np.cumsum(sizes) - sizes, counts)
+
+        events["entry_at"] += starts([len(each.entries) // 8 for each in proposals])
+        for edge in ("content_start", "content_end"):
+            events[edge] += starts([len(each.pieces) for each in proposals])
         received = np.concatenate([np.maximum.accumulate(part["received"]) for part in parts])
         merged = np.argsort(received, kind="stable")
-        parents = notes["parent"] + np.repeat(np.cumsum(counts) - counts, counts)
-        parents = np.where(notes["parent"] == NONE, NONE, np.argsort(merged)[parents])
-
-        # For each event: its partition, its place among that one's documents, and its parent event.
+        # For each event: its partition, and its place among that one's documents.
         self.partitions: Array = np.repeat(np.arange(len(parts)), counts)[merged]
-        self.positions: Array = notes["position"][merged]
-        self.parents: Array = parents[merged]
+        self.positions: Array = (np.arange(len(events)) - starts(counts))[merged]
 
-        bands, rows = settings.banding
-        events = np.zeros(len(notes), EVENT)
-        events["entry_at"] = (np.cumsum(notes["words"], dtype=np.int64) - notes["words"])[merged]
-        entries = np.frombuffer(
-            bytearray().join(each.entries for each in self.proposals), np.uint64
-        )
-        self.batch = Batch(events, entries, np.zeros(len(notes) * (bands + 1), np.uint32))
-        fill_keys(_workspace(settings), bands, rows, self.batch)
+        events = events[merged]
+        entries = np.frombuffer(bytearray().join(each.entries for each in proposals), np.uint64)
+        workspace = _workspace(settings)
+        keys = rebuilding.keys_of_entries(settings, workspace, entries, events["entry_at"])
+        pieces = padded(b"".join(each.pieces for each in proposals))
+        self.batch = Batch(events, entries, keys, pieces)
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    def headers(self, field: str) -> Array:
-        values, places = header_field(self.batch.entries, self.batch.events["entry_at"], field)
-        return values[places]
+    @property
+    def first_order(self) -> int:
+        """The number that the round's first accepted event gets."""
+        return _seniority(self.progress)[0]
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether it is ready to be looked up."""
+        return not self.batch.events["unresolved"].any()
+
+    def resolve(self, recalled: Sequence[bytes]) -> None:
+        """`recalled` has what `Shard.recall` gave for each partition."""
+        runner = self._scratch(applying.RESOLVE)
+        packed = np.frombuffer(bytearray().join(recalled), np.uint64)
+        packing.unpack(runner.store, packing.renumber(packed), None)
+        rebuilding.rebuild(self.settings, runner.store, runner.workspace)
+        for _ in runner.run(self.batch):
+            pass
+        self.batch = self.batch._replace(entries=np.append(self.batch.entries, runner.drafts))
+
+    def decide(self, answers: Sequence[Findings]) -> Decisions:
+        """`answers` has each shard's lookup. Call it once: it marks the entries kept or dropped."""
+        runner, answered = self._scratch(applying.DECIDE), findings.join(answers)
+        runner.take_answers(answered, len(self))
+        decided = [finding for part in runner.run(self.batch) for finding in findings.read(part)]
+        # The shards' matches are in those now. The rest of what they found comes through as it is.
+        others = list(findings.read(findings.without_matches(answered)))
+        before = [finding for finding in others if finding.kind != findings.EXPIRED]
+        after = [finding for finding in others if finding.kind == findings.EXPIRED]
+        in_order = sorted(before + decided + after, key=attrgetter("position"))
+        return Decisions(in_order, int(runner.store.state["capped_buckets"]))
+
+    def _scratch(self, role: int) -> Runner:
+        runner = Runner(self.settings, _workspace(self.settings), role)
+        runner.store.progress = self.progress
+        runner.store.make_room(documents=len(self) + 1)
+        return runner

@@ -5,52 +5,95 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from stream_dedup.engine.chunks import sketch_settings
+from stream_dedup.engine import applying, resolving
+from stream_dedup.engine.batch import Batch, event_keys
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import MIRROR_PARTITION
-from stream_dedup.engine.shards.kernels import match_round, take_verdicts
-from stream_dedup.engine.shards.proposal import Proposal, ProposalBuilder
-from stream_dedup.engine.shards.round import Round
-from stream_dedup.engine.shards.verdicts import Verdicts
+from stream_dedup.engine.shards.proposal import encode_answer, make_proposal
+from stream_dedup.engine.shards.round import Decisions, Round
+from stream_dedup.engine.validation import ACCEPTED
+from stream_dedup.index import buckets, documents, packing
+from stream_dedup.index.arrays import NONE, Index, entry_of, id_row
+from stream_dedup.index.entry import DROPPED, KEPT, UNDECIDED, entry_at, header, id_of, is_matchable
 from stream_dedup.records import BatchResult, Document
+from stream_dedup.sketch.compiled import Array, kernel
+
+
+@kernel
+def _find_versions(index: Index, batch: Batch, positions: Array, slots: Array) -> None:
+    """For each of those events, the slots that its id and its key refer to, or NONE."""
+    for at, position in enumerate(positions):
+        event, keys = batch.events[position], event_keys(batch, position)
+        entry = entry_at(batch.entries, event.entry_at)
+        slots[at, 0] = documents.find(index, id_of(entry), keys[id_row(index.state[0])])
+        slots[at, 1] = resolving.find_by_key(index, event, entry)
+
+
+@kernel
+def _take_decisions(index: Index, batch: Batch, positions: Array, done: int) -> int:
+    """Put the documents that those events stored in their buckets, as kept or dropped.
+
+    Returns how many of the events are done, which is fewer than all if the index needs room.
+    """
+    while done < len(positions) and documents.has_room(index):
+        keys = event_keys(batch, positions[done])
+        decided = entry_at(batch.entries, batch.events[positions[done]].entry_at)
+        slot = documents.find(index, id_of(decided), keys[id_row(index.state[0])])
+        done += 1
+        if slot == NONE or header(entry_of(index, slot)).order != header(decided).order:
+            continue
+        head = header(entry_of(index, slot))
+        head.flags &= ~(UNDECIDED | KEPT | DROPPED)
+        head.flags |= header(decided).flags & (KEPT | DROPPED)
+        head.best_match_hash = header(decided).best_match_hash
+        if is_matchable(entry_of(index, slot)):
+            buckets.locate(index, keys)
+            buckets.join(index, slot, keys)
+    return done
 
 
 class Shard:
     """Takes over `engine`, whose journal then saves the shard between two rounds."""
 
-    def __init__(self, engine: Engine, partition: int, partitions: int) -> None:
+    def __init__(self, engine: Engine, partition: int) -> None:
         self.engine, self.partition = engine, partition
-        self._engine = engine.driver
-        self._engine.report_all_matches()
-        self._share_max_docs(partitions)
-
-    def _share_max_docs(self, partitions: int) -> None:
-        self._engine.store.state["max_docs"] = -(-self.engine.settings.max_docs // partitions)
+        engine.runner.job["role"], engine.runner.job["shard"] = applying.LOOK_UP, partition
 
     def propose(self, documents: Sequence[Document]) -> bytes:
         """Changes nothing. Give each document a `received`, by which rounds are ordered."""
-        empty = Proposal(sketch_settings(self.engine.settings), self._engine.store.progress)
-        builder = ProposalBuilder(self._engine, self.engine.preparers[0], self.partition, empty)
-        return msgspec.msgpack.encode(builder.build(documents))
+        return msgspec.msgpack.encode(make_proposal(self.engine, self.partition, documents))
 
-    def match(self, round_: Round) -> bytes:
-        """Apply the round, and give the matches that this shard holds. `settle` must follow."""
-        self._engine.store.progress = round_.progress
-        self._share_max_docs(len(round_.proposals))
-        found = self._engine.run(match_round, len(round_), round_.batch, self.partition)
-        return msgspec.msgpack.encode(list(found))
+    def recall(self, round_: Round) -> bytes:
+        """The live versions held here that the round's unresolved events need. Changes nothing."""
+        positions = np.flatnonzero(round_.batch.events["unresolved"])
+        slots = np.empty((len(positions), 2), np.int64)
+        _find_versions(self.engine.store.index, round_.batch, positions, slots)
+        return b"".join(packing.pack_all(self.engine.store, np.unique(slots[slots != NONE])))
 
-    def settle(self, round_: Round, verdicts: Verdicts) -> BatchResult:
-        """The result for the documents that this shard proposed."""
+    def look_up(self, round_: Round) -> bytes:
+        """Apply a resolved round, and return the answer to it. `store` must follow."""
+        store = self.engine.store
+        store.progress = round_.progress
+        store.state["max_docs"] = -(-self.engine.settings.max_docs // len(round_.proposals))
+        return encode_answer(self.engine.runner.run(round_.batch))
+
+    def store(self, round_: Round, decisions: Decisions) -> BatchResult:
+        """End the round. Returns the result for the documents that this shard proposed."""
+        store, events = self.engine.store, round_.batch.events
         is_own = round_.partitions == self.partition
-        index, own = self._engine.store.index, np.flatnonzero(is_own)
-        take_verdicts(index, round_.batch, own, verdicts.events, round_.first_order)
+        written, done = np.flatnonzero(is_own & (events["outcome"] == ACCEPTED)), 0
+        while (done := _take_decisions(store.index, round_.batch, written, done)) < len(written):
+            store.make_room()
+        self.engine.runner.release_memory()
 
-        proposal, alerter = round_.proposals[self.partition], self.engine.alerter
-        result = BatchResult([], set(proposal.repeats), dict(proposal.rejected))
-        for finding in verdicts.findings:
+        result, alerter = BatchResult(), self.engine.alerter
+        unreadable = round_.proposals[self.partition].unreadable
+        for finding in decisions.findings:
             if is_own[finding.position]:
-                alerter.report(finding, int(round_.positions[finding.position]), result)
+                position = int(round_.positions[finding.position])
+                alerter.report(finding, events, position, unreadable, result)
             if self.partition == MIRROR_PARTITION:
                 alerter.track(finding, result)
+        if self.partition == 0:
+            store.state["capped_buckets"] += decisions.capped_buckets
         return result

@@ -13,8 +13,9 @@ import msgspec
 
 from stream_dedup.errors import StateError
 
-FORMAT = 1
-Phase = Literal["offer", "answer"]
+FORMAT = 2
+# In their order. Only a round that needs resolving has the second.
+Phase = Literal["offer", "recall", "answer"]
 
 
 class Label(msgspec.Struct, array_like=True, frozen=True):
@@ -39,6 +40,7 @@ class _Stamp(msgspec.Struct, array_like=True):
 
 
 class Posted(NamedTuple):
+    format: int
     attempt: str
     body: bytes
     # The offset after its last record.
@@ -84,7 +86,9 @@ class Board:
         parts[label.part] = value or b""
         if len(parts) == label.parts:
             body = b"".join(parts.pop(part) for part in range(label.parts))
-            round_.posted[label.phase, label.shard] = Posted(label.attempt, body, offset + 1)
+            round_.posted[label.phase, label.shard] = Posted(
+                label.format, label.attempt, body, offset + 1
+            )
 
     def begun(self, number: int) -> bool:
         return number in self._rounds

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import msgspec
 
-from stream_dedup.engine.shards.round import Round
-from stream_dedup.engine.shards.verdicts import Verdicts, decide
+from stream_dedup.engine.shards.round import Decisions, Round
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import WorkerContext
-from stream_dedup.kafka.distributed.backlog import Range
 from stream_dedup.kafka.distributed.board import Phase, Posted
 from stream_dedup.kafka.distributed.charter import Charter, unsharded_log
 from stream_dedup.kafka.distributed.exchange import Exchange
 from stream_dedup.kafka.distributed.intake import Intake
+from stream_dedup.kafka.distributed.messages import Offer, read_answer, read_offer, read_proposal
 from stream_dedup.kafka.distributed.metrics import RoundMetrics
 from stream_dedup.kafka.distributed.takeover import NOT_YET, HeldShard
 from stream_dedup.kafka.outputs import Output
@@ -28,23 +27,6 @@ log = logging.getLogger(__name__)
 # With a backlog, every worker offers this long after the last round's offers were complete.
 _ROUND_SECONDS = 0.3
 _WARN_SECONDS = 30
-_STRAYS_NAMED = 5
-
-
-class Offer(msgspec.Struct):
-    """A shard's proposal, with what the others and its successors need to know."""
-
-    proposal: memoryview
-    input_topic_id: str
-    range: Range
-    reach: int | None
-    # How many shards the group has given out. The next round makes room for them.
-    partitions: int
-    # Where in the exchange a recovery of this shard would begin.
-    needs_from: int
-
-
-_decode_offer = msgspec.msgpack.Decoder(Offer).decode
 
 
 class _Offered(NamedTuple):
@@ -87,7 +69,7 @@ class Rounds:
         self._unsharded_log_trimmed = False
         # What was posted for another set of shards may never have left the process.
         for held in shards:
-            held.attempt = None
+            held.attempt, held.recalled = None, False
             self._post_answer(held)
 
     @property
@@ -106,7 +88,7 @@ class Rounds:
         if not (front := self._hindmost()):
             return False
         began = time.monotonic()
-        moved = self._match(front) or self._commit_round(front, committer)
+        moved = self._resolve(front) or self._look_up(front) or self._commit_round(front, committer)
         if not moved:
             with self._metrics.stage("decode"):
                 decoded = self._intake.decode(front[0].position.horizon)
@@ -171,14 +153,36 @@ class Rounds:
             self._full |= cut.full
         return True
 
-    def _match(self, front: list[HeldShard]) -> bool:
+    def _resolve(self, front: list[HeldShard]) -> bool:
+        """Post the live versions that the round needs, and resolve it once all shards have."""
         number = front[0].position.round
-        unmatched = [held for held in front if held.answer is None]
-        if not unmatched or not (offered := self._offers(number)):
+        if not (offered := self._offers(number)) or offered.round.is_resolved:
             return False
-        for held in unmatched:
+        with self._metrics.stage("merge"):
+            if recalled := self._board.complete(number, "recall"):
+                offered.round.resolve([each.body for each in recalled])
+                return True
+            silent = [
+                held
+                for held in front
+                # One that has answered saw the round resolved, and the board will soon show it.
+                if not (
+                    held.recalled or held.answer or self._board.has(number, "recall", held.number)
+                )
+            ]
+            for held in silent:
+                self._post(held, "recall", held.shard.recall(offered.round))
+                held.recalled = True
+        return bool(silent)
+
+    def _look_up(self, front: list[HeldShard]) -> bool:
+        offered = self._offers(front[0].position.round)
+        unanswered = [held for held in front if held.answer is None]
+        if not unanswered or not offered or not offered.round.is_resolved:
+            return False
+        for held in unanswered:
             with self._metrics.stage("match"):
-                held.answer = held.shard.match(offered.round)
+                held.answer = held.shard.look_up(offered.round)
             self._post_answer(held)
         return True
 
@@ -189,25 +193,25 @@ class Rounds:
             return None
         now = time.monotonic()
         with self._metrics.stage("merge"):
-            offers = [_decode_offer(each.body) for each in posted]
-            round_ = Round(self._context.job.settings, [offer.proposal for offer in offers])
+            offers = [read_offer(each) for each in posted]
+            round_ = Round(self._context.job.settings, list(map(read_proposal, posted, offers)))
         self._offered = _Offered(number, [each.attempt for each in posted], offers, round_, now)
         self._due_at = now + _ROUND_SECONDS
         return self._offered
 
     def _commit_round(self, front: list[HeldShard], committer: Committer) -> bool:
         number = front[0].position.round
-        if not (offered := self._offers(number)):
+        if not (offered := self._offers(number)) or not offered.round.is_resolved:
             return False
         fetched = [self._has_fetched(held, offered) for held in front]
         answers = self._board.complete(number, "answer")
         if not answers or not all(fetched) or committer.under_way:
             return False
         with self._metrics.stage("decide"):
-            verdicts = decide(offered.round, [answer.body for answer in answers])
+            decisions = offered.round.decide([read_answer(each, offered.round) for each in answers])
         position = _next_position(offered, answers)
         with self._metrics.stage("settle"):
-            outputs = [self._conclude(held, offered, verdicts, position) for held in front]
+            outputs = [self._conclude(held, offered, decisions, position) for held in front]
             updates = [h.stored.update({h.number: h.offset or 0}, position) for h in front]
         committer.start(outputs, updates)
         self._step_size.adapt(self._full, max(self._busy_seconds, committer.seconds))
@@ -215,7 +219,7 @@ class Rounds:
         self._metrics.rounds.inc()
         self._context.job.metrics.lag.set(self._lag())
         if front[0].number == 0:
-            self._keep_house(offered, verdicts)
+            self._trim(offered)
         return True
 
     def _has_fetched(self, held: HeldShard, offered: _Offered) -> bool:
@@ -226,7 +230,7 @@ class Rounds:
         return self._intake.backlogs[held.number].catch_up(offer.range) or cut_back
 
     def _conclude(
-        self, held: HeldShard, offered: _Offered, verdicts: Verdicts, position: ShardPosition
+        self, held: HeldShard, offered: _Offered, decisions: Decisions, position: ShardPosition
     ) -> Output:
         offer, backlog = offered.offers[held.number], self._intake.backlogs[held.number]
         if offer.input_topic_id == self._context.topic_id(held.number):
@@ -235,7 +239,7 @@ class Rounds:
         else:
             messages, decoded = backlog.fill_in(offer.range, {})
             held.offset = backlog.offset_after(0)
-        result = held.shard.settle(offered.round, verdicts)
+        result = held.shard.store(offered.round, decisions)
         if self._context.job.options.unique_topic:
             for at, index in enumerate(decoded.indices):
                 if (gone := messages[index].damage) and at not in result.dropped:
@@ -243,18 +247,11 @@ class Rounds:
         held.fresh &= offered.attempts[held.number] != held.attempt
         # New shards cannot begin their first round: they learn of it from the others' offers.
         held.fresh |= position.shards > held.position.shards
-        held.position, held.attempt, held.answer = position, None, None
+        held.position, held.attempt, held.recalled, held.answer = position, None, False, None
         return self._context.outputs.route(messages, decoded, result)
 
-    def _keep_house(self, offered: _Offered, verdicts: Verdicts) -> None:
-        """What one worker does for all."""
-        if verdicts.strayed:
-            log.warning(
-                "%d documents began anew, as an append came on another partition than the rest. "
-                "Key every record by its id, with one partitioner. Among them: %s",
-                len(verdicts.strayed),
-                ", ".join(f"{name!r:.80}" for name in verdicts.strayed[:_STRAYS_NAMED]),
-            )
+    def _trim(self, offered: _Offered) -> None:
+        """Delete what no shard needs any more. One worker does it for all."""
         needed = min(offer.needs_from for offer in offered.offers)
         self._exchange.trim(needed)
         # A shard needs the exchange from its very start until it has a log of its own.
@@ -277,7 +274,10 @@ class Rounds:
 
     def _watch_the_wait(self, number: int) -> None:
         now = time.monotonic()
-        missing = self._board.missing(number, "offer") or self._board.missing(number, "answer")
+        phase: Phase = "offer"
+        if self._offered and self._offered.number == number:
+            phase = "answer" if self._offered.round.is_resolved else "recall"
+        missing = self._board.missing(number, phase)
         if not missing:
             self._moved_at = now
         waited = now - self._moved_at

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from stream_dedup.engine.driver import watched_sites
+from stream_dedup.engine.watching import watched_sites
 from stream_dedup.kafka.context import Job
 from stream_dedup.kafka.distributed.board import FORMAT
 

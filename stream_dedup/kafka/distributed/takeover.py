@@ -37,6 +37,7 @@ class HeldShard:
     fresh: bool = True
     # What it has done in the round of `position`.
     attempt: str | None = None
+    recalled: bool = False
     answer: bytes | None = None
 
     @property
@@ -76,7 +77,7 @@ def take_over(
             f"topic {context.locate(number).topic} was made again with {partitions} partitions, "
             f"but the index has {position.shards} shards: add partitions. {start_afresh(place)}"
         )
-    shard = Shard(stored.engine, number, position.shards)
+    shard = Shard(stored.engine, number)
     offset = stored.saved.offsets.get(number)
     return HeldShard(shard, stored, position, offset, position.exchange_offset)
 

@@ -1,7 +1,9 @@
-"""A detector together with its log in the state topic."""
+"""An engine together with its log in the state topic."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from prometheus_client import Counter
 
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal
@@ -39,9 +41,9 @@ class StoredIndex:
         self._journal = Journal(self.engine)
         self._checkpoint = RollingCheckpoint(self._journal, self.appender)
         self._changes: list[bytes] = []
-        self._stats = self.engine.stats()
+        self._counted = self._totals()
         # Its part of the gauges, which add up a worker's shards.
-        self._shown = (0, 0, 0)
+        self._shown = (0, 0, 0, 0)
         self._measure()
         if self.saved.start:
             context.trim(place, self.saved.start)
@@ -69,23 +71,36 @@ class StoredIndex:
     def confirm(self, committed: GroupOffsets) -> None:
         """The last update has been committed."""
         before, self.saved, self.committed = self.saved, self.appender.manifest, committed
-        self._show(*self._shown[:2], self.saved.stored_bytes)
+        self._show(*self._shown[:-1], self.saved.stored_bytes)
         if self.saved.start > before.start:
             self._metrics.checkpoints.inc()
             self._context.trim(self.appender.place, self.saved.start)
 
     def release(self) -> None:
-        self._show(0, 0, 0)
+        self._show(0, 0, 0, 0)
+
+    def _totals(self) -> dict[Counter, int]:
+        metrics, stats, counts = self._metrics, self.engine.stats(), self.engine.counts()
+        return {
+            metrics.expired: stats.expired,
+            metrics.capped_buckets: stats.capped_buckets,
+            metrics.replaced.labels("other"): counts.replaced,
+            metrics.replaced.labels("same"): counts.resent,
+            metrics.dropped_resends: counts.dropped_resends,
+        }
 
     def _measure(self) -> None:
-        before, now = self._stats, self.engine.stats()
-        self._metrics.expired.inc(now.expired - before.expired)
-        self._metrics.capped_buckets.inc(now.capped_buckets - before.capped_buckets)
-        self._stats = now
-        self._show(now.live_documents, now.memory_bytes, self.saved.stored_bytes)
+        before, self._counted = self._counted, self._totals()
+        for counter, total in self._counted.items():
+            counter.inc(total - before[counter])
+        stats, counts = self.engine.stats(), self.engine.counts()
+        self._metrics.show_clock(counts.stream_time, counts.clock_jumps)
+        self._show(
+            stats.live_documents, counts.unfinished, stats.memory_bytes, self.saved.stored_bytes
+        )
 
-    def _show(self, documents: int, memory: int, stored: int) -> None:
-        now = (documents, memory, stored)
+    def _show(self, documents: int, unfinished: int, memory: int, stored: int) -> None:
+        now = (documents, unfinished, memory, stored)
         for gauge, new, old in zip(self._metrics.index_gauges, now, self._shown, strict=True):
             gauge.inc(new - old)
         self._shown = now

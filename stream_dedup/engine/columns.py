@@ -1,0 +1,39 @@
+"""A batch of events as the engine takes it: a buffer, and columns that point into it.
+
+Any source can fill these, with no Python object for a record. Nothing in them need have been
+checked, except that each span lies in the buffer and each text is valid UTF-8.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_dedup.sketch.compiled import Array, Bytes
+
+# `op`. An event that its source could not read keeps its place, so that positions stay the same.
+PUT, APPEND, DELETE, UNREADABLE = range(4)
+# Bits of `flags`. Tokens are the distinct 64-bit hashes of a set, and HTML is its main text.
+HAS_TEXT, HAS_HTML, HAS_TOKENS, HAS_SEQ, MORE = 1, 2, 4, 8, 16
+SPANS = ("id", "url", "key", "content")
+
+EVENT = np.dtype(
+    [
+        *((f"{span}_{edge}", "<i8") for span in SPANS for edge in ("start", "end")),
+        ("timestamp", "<f8"),  # epoch seconds, or NaN for none
+        ("received", "<f8"),  # the same; NaN stands for the time of the call
+        ("seq", "<i8"),
+        ("source", "<u2"),
+        ("op", "u1"),
+        ("flags", "u1"),
+    ],
+    align=True,
+)
+
+
+class Columns(NamedTuple):
+    """`data` ends in `simd.PADDING` spare bytes. An empty URL or key is none."""
+
+    data: Bytes
+    events: Array  # EVENT
+    # Why each UNREADABLE event is, by position.
+    unreadable: dict[int, str]

@@ -1,0 +1,74 @@
+"""An index with all that the event loop needs, and the Python side that gives the loop room."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_dedup.engine import applying
+from stream_dedup.engine.applying import JOB, Loop
+from stream_dedup.engine.batch import Batch
+from stream_dedup.engine.findings import Findings, new_findings
+from stream_dedup.index import rebuilding
+from stream_dedup.index.entry import MAX_ENTRY_WORDS
+from stream_dedup.index.store import Store
+from stream_dedup.mirrors.rules import LEAST_TOKENS
+from stream_dedup.settings import Settings, units_per_word
+from stream_dedup.sketch.compiled import Array, Words
+
+
+class Runner:
+    """`role` is one of `applying`'s. Runners on one thread can share a `workspace`."""
+
+    def __init__(self, settings: Settings, workspace: Array, role: int = applying.ALONE) -> None:
+        self.store, self.workspace = Store(settings), workspace
+        self._settings, self._oversized = settings, False
+        jobs = np.zeros(1, JOB)
+        self.job = jobs[0]
+        self.job["role"], self.job["max_matches"] = role, settings.max_matches
+        self.job["tracks_mirrors"] = settings.mirrors
+        self.job["least_page_units"] = LEAST_TOKENS * units_per_word(settings.shingle)
+        out, drafts = new_findings(1 << 10, 1 << 12, 1 << 18), np.empty(MAX_ENTRY_WORDS, np.uint64)
+        self._loop = Loop(jobs, out, new_findings(0, 0, 0), drafts)
+
+    @property
+    def drafts(self) -> Words:
+        """The entries that the role RESOLVE has made."""
+        return self._loop.drafts[: self.job["drafted"]]
+
+    def take_answers(self, answers: Findings, events: int) -> None:
+        """For the role DECIDE: all shards' findings on a round of so many events."""
+        self._loop = self._loop._replace(answers=answers)
+        if len(answers.items):
+            most = int(np.bincount(answers.items["position"], answers.items["matches"]).max())
+            names = answers.documents["id_bytes"].astype(int) + answers.documents["url_bytes"]
+            self.job["most_answered"], self.store.state["longest_names"] = most, names.max()
+            self.store.make_room(slots=events + most + 1)
+
+    def run(self, batch: Batch) -> Iterator[Findings]:
+        """Apply a batch, and yield its findings in parts. Each is overwritten by the next."""
+        done, job = 0, self.job
+        while True:
+            before, loop = done, self._loop
+            done, found, self._oversized = applying.apply(
+                self.workspace, self.store.index, loop, batch, done
+            )
+            if found:
+                items, documents, names = loop.out
+                yield Findings(items[:found], documents[: job["documents"]], names[: job["names"]])
+            if done == len(batch.events):
+                return
+            if not self.store.make_room() and done == before:
+                self._grow_buffers()
+
+    def release_memory(self) -> None:
+        """Between batches: shrink the index if most of its documents have left."""
+        if self._oversized:
+            rebuilding.shrink(self._settings, self.store, self.workspace)
+            self._oversized = False
+
+    def _grow_buffers(self) -> None:
+        out, drafts = self._loop.out, self._loop.drafts
+        if self.job["drafted"] + MAX_ENTRY_WORDS > len(drafts):
+            self._loop = self._loop._replace(drafts=np.pad(drafts, (0, len(drafts))))
+        else:
+            self._loop = self._loop._replace(out=new_findings(*(2 * len(part) for part in out)))

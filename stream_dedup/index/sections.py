@@ -1,0 +1,53 @@
+"""What only some entries have. A feature that is off adds no section, and so costs no memory.
+
+Sections follow the sketch, and are read from the entry's end. Each is its words, then a label:
+
+    kind, 8 bits | whether another section precedes it, 1 bit | 23 unused bits | length, 32 bits
+"""
+
+import numpy as np
+
+from stream_dedup.index.entry import HAS_SECTIONS, header
+from stream_dedup.sketch.compiled import Hash, Words, inlined, routine, signed
+from stream_dedup.sketch.hashing import ZERO
+
+# Hash of the Kafka key that last wrote the document, or 0 once that key has written another.
+KAFKA_KEY = 1
+# The document's stamp on the clock's track for its lane, unless that is the main one.
+LANE_STAMP = 2
+_NOT_FIRST = 1 << 8
+
+
+@routine
+def find(entry: Words, kind: int) -> int:
+    """Where in the entry that section starts, or 0 if it has none."""
+    end, more = len(entry), header(entry).flags & HAS_SECTIONS != 0
+    while more:
+        label = signed(entry[end - 1])
+        end -= 1 + (label >> 32)
+        if label & 0xFF == kind:
+            return end
+        more = label & _NOT_FIRST != 0
+    return 0
+
+
+@inlined
+def add_word(room: Words, kind: int, word: Hash) -> None:
+    """Add a section of one word to the entry that `room` starts with."""
+    head = header(room)
+    end = signed(head.words)
+    room[end] = word
+    room[end + 1] = np.uint64(1 << 32 | _NOT_FIRST * (head.flags & HAS_SECTIONS != 0) | kind)
+    head.words, head.flags = end + 2, head.flags | HAS_SECTIONS
+
+
+@inlined
+def key_hash(entry: Words) -> Hash:
+    """0 if no key refers to the document."""
+    at = find(entry, KAFKA_KEY) if header(entry).flags & HAS_SECTIONS else 0
+    return entry[at] if at else ZERO
+
+
+@inlined
+def lane_stamp(entry: Words) -> float:
+    return float(np.uint64(entry[find(entry, LANE_STAMP)]).view(np.float64))

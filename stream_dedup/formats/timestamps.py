@@ -12,20 +12,19 @@ import msgspec
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import WrongOption
 from stream_dedup.formats.written_times import read_written
+from stream_dedup.records import EARLIEST, LATEST
 
 # As seconds this is the year 5138, and as milliseconds 1973.
 LEAST_MILLISECONDS = 1e11
 # As seconds this is 1973. A smaller number may as well be a year, a date or a count of days.
 LEAST_SURE_SECONDS = 1e8
-EARLIEST = datetime(1, 1, 2, tzinfo=UTC).timestamp()
-LATEST = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC).timestamp()
 
 logger = logging.getLogger("stream_dedup")
 
 _DAY = 86_400
 _LONGEST_TEXT = 100
 # Go and .NET write a time that was never set as the first day of the year 1.
-_UNSET = (EARLIEST - 2 * _DAY, EARLIEST)
+FIRST_SET_TIME = EARLIEST + _DAY
 # Spreadsheets count days from here. These are the days of the years 1990 to 2069.
 _SERIAL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).timestamp()
 _SERIAL_DAYS = (32_874, 62_094)
@@ -117,9 +116,9 @@ def parse_timestamp(value: object, date_order: str | None = None) -> float | Non
             f"cannot read the time {_SHORT.repr(value)}: use ISO 8601, RFC 2822 or epoch "
             "seconds or milliseconds, or ignore the field with --time-field ''"
         ) from None
-    if seconds is None or _UNSET[0] <= seconds < _UNSET[1]:
+    if seconds is None or EARLIEST - _DAY <= seconds < FIRST_SET_TIME:
         return None
-    if not EARLIEST <= seconds <= LATEST:
+    if not EARLIEST <= seconds <= LATEST:  # `send` has no engine to refuse it
         raise RecordError(f"the time {_SHORT.repr(value)} is outside the years 1 to 9999")
     return seconds
 

@@ -30,8 +30,20 @@ def test_a_number_and_its_digits_are_one_id(written):
 
 
 def test_a_tombstone_deletes_its_key():
-    assert decode(None, b"a17") == Document("a17", op="delete")
-    assert decode(None, b"\xff\x01").id == "0xff01"
+    assert decode(None, b"a17") == Document("a17", op="delete", key=b"a17")
+    assert decode(None, b"\xff\x01") == Document("0xff01", op="delete", key=b"\xff\x01")
+
+
+@pytest.mark.parametrize("content", [{"text": "a"}, {"tokens": ["a"]}])
+def test_a_key_is_remembered_unless_it_is_the_id(content):
+    assert decode({"id": 1, **content}, b"1").key is None
+    assert decode({"id": 1, **content}, b'{"id":1}').key == b'{"id":1}'
+    assert decode(content, b"\xff").key == b"\xff"
+
+
+def test_a_delete_that_names_an_id_does_not_go_by_its_key():
+    assert decode({"id": 1, "op": "delete"}, b"shared") == Document("1", op="delete")
+    assert decode({"op": "delete"}, b"own").key == b"own"
 
 
 @pytest.mark.parametrize(

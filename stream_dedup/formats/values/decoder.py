@@ -23,8 +23,7 @@ from stream_dedup.formats.events import (
 )
 from stream_dedup.formats.paths import lookup
 from stream_dedup.formats.timestamps import (
-    EARLIEST,
-    LATEST,
+    FIRST_SET_TIME,
     LEAST_MILLISECONDS,
     LEAST_SURE_SECONDS,
     TimeReader,
@@ -34,7 +33,7 @@ from stream_dedup.formats.values.json_text import encode_json, parse_text
 from stream_dedup.formats.values.parser import Headers, ValueParser
 from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
 from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
-from stream_dedup.records import Document
+from stream_dedup.records import LATEST, Document
 
 # Gives the place of the record at an index, such as `news:0:17`.
 Position = Callable[[int], str]
@@ -139,6 +138,7 @@ class Decoder:
         batch = DecodedBatch([], range(len(values)), {})
         documents, decode_plain = batch.documents, self._decode_plain
         for index, value in enumerate(values):
+            key = keys[index] if keys else None
             try:
                 if decode_plain and value and len(value) <= MAX_RECORD_BYTES:
                     # The common case stays in this loop: a helper call would show in the total.
@@ -154,7 +154,7 @@ class Decoder:
                             time is not None and not LEAST_SURE_SECONDS <= time < LEAST_MILLISECONDS
                         ):
                             time = time / 1e3 if 1e12 <= time < 1e13 else self._plain_time(time)
-                        if time is None or EARLIEST <= time <= LATEST:
+                        if time is None or FIRST_SET_TIME <= time <= LATEST:
                             document = Document(
                                 "" if event.id is None else str(event.id),
                                 event.text,
@@ -165,10 +165,11 @@ class Decoder:
                                 event.seq,
                             )
                             if not document.id:
-                                self._name(document, keys[index] if keys else None, position, index)
+                                self._name(document, key, position, index)
+                            if key and key != str(document.id).encode():
+                                document.key = key
                             documents.append(document)
                             continue
-                key = keys[index] if keys else None
                 document = self._decode_carefully(value, key, headers(index), position, index)
                 documents.append(self.finish(document, key, position, index))
             except RecordError as error:
@@ -195,9 +196,13 @@ class Decoder:
     def finish(
         self, document: Document, key: bytes | None, position: Position, index: int
     ) -> Document:
-        """Give a converted document its id if it has none, and its page's text."""
+        """Give a converted document its id if it has none, its key, and its page's text."""
+        # A delete that names an id means that one: many documents may share its key.
+        deletes_by_key = document.op == "delete" and not document.id
         if not document.id:
             self._name(document, key, position, index)
+        if deletes_by_key or (document.op != "delete" and key != str(document.id).encode()):
+            document.key = key or None
         if document.html is not None and (self.extractor or document.text):
             from stream_dedup.formats.pages.content import main_text
 
@@ -279,8 +284,9 @@ class Decoder:
                 raise WrongOption(f"an update with no key has {reason}")
             return document
         if kind == "delete":
+            # The old row may hold its primary key alone, which need not be the id.
             row_id = as_id(lookup(row, self.fields.id), self.fields.id)
-            return Document(row_id, url=self.converter.url(row), op="delete")
+            return Document(row_id, url=self.converter.url(row), op="delete", key=key or None)
         if kind == "truncate":
             self.advisor.warn(
                 f"{position(index)} truncates a table. It is passed on, but the table's rows stay "

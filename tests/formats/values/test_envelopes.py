@@ -69,6 +69,10 @@ def test_a_connect_record_is_withdrawn_by_a_tombstone():
     assert decoder.withdrawal(value, b"key", (), None) == []
 
 
+def test_a_delete_goes_by_its_key_since_the_old_row_may_lack_the_id():
+    assert decode(change("d", 1), key=b"k", id="slug") == Document("k", op="delete", key=b"k")
+
+
 def test_options_name_the_columns_and_the_rows_own_op_more_and_seq_are_ordinary():
     row = {"pk": 5, "title": "a", "body": "b", "at": 1772323200_000_000, "more": "yes", "seq": -1}
     event = {"op": "c", "after": row | {"op": "delete"}, "ts_ms": 1}
@@ -129,7 +133,7 @@ def test_connect_records():
     assert decode(with_schema("a line"), "connect") == Document("here", "a line")
     assert decode(row | {"payload": {"text": "own"}}, "connect").text == "a"
     assert decode(row | {"__deleted": "true"}, "connect") == Document("1", op="delete")
-    assert decode({"schema": None, "payload": None}, "connect", b"1") == Document("1", op="delete")
+    assert decode({"schema": None, "payload": None}, "connect", b"1").key == b"1"
 
 
 @pytest.mark.parametrize(

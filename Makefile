@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo kafka-demo test lint bench clean
+.PHONY: demo kafka-demo test test-slow lint bench clean
 
 demo: $(VENV)/.with-product
 	$(BIN)/python -m tests.demo.scan
@@ -12,7 +12,11 @@ kafka-demo: $(VENV)/.with-test
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m stream_dedup.precompile
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/python -m stream_dedup.precompile
+	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .

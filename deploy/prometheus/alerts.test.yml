@@ -110,6 +110,24 @@ tests:
         exp_samples:
           - {labels: '{alertname="StreamDedupStalled"}', value: 1}
 
+  - name: an open transaction blocks one partition while the others flow
+    interval: 1m
+    input_series:
+      - series: 'stream_dedup_phase{job="stream-dedup", instance="a", phase="active"}'
+        values: 1x180
+      - series: 'stream_dedup_held_back_records{job="stream-dedup", instance="a"}'
+        values: 500x20 0x160
+      - series: 'stream_dedup_records_total{job="stream-dedup", instance="a"}'
+        values: 0+1000x180
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="StreamDedupStalled"}', value: 1}
+      - expr: *firing
+        eval_time: 25m
+        exp_samples: []
+
   - name: a loss from before the first scrape fires for an hour
     interval: 1m
     input_series:

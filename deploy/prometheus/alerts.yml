@@ -20,10 +20,11 @@ groups:
         expr: |
           max by (job) (stream_dedup_lag_records) > 0
           and sum by (job) (rate(stream_dedup_records_total[5m])) == 0
+          or max by (job) (stream_dedup_held_back_records) > 0
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: Input is waiting and none is processed. Check the log and the partitions' leaders.
+          summary: Input is waiting and is not processed. Check the log for an open transaction, and the partitions' leaders.
 
       - alert: StreamDedupShardMissing
         expr: max by (job) (stream_dedup_round_wait_seconds) > 600

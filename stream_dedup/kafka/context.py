@@ -82,6 +82,7 @@ class WorkerContext:
         """Call this in every wait, with what the process is doing. It raises to end the wait."""
         self.raise_if_stopped()
         self.watcher.update()
+        self.job.metrics.held_back.set(sum(self.watcher.latest.held_back.values()))
         self.job.metrics.enter(phase if self.watcher.connected else "disconnected")
 
     def raise_if_stopped(self) -> None:

@@ -130,4 +130,5 @@ class Outputs:
         self, message: Message, position: int, result: BatchResult
     ) -> list[bytes | None]:
         """What keeps a change stream valid in the place of a dropped record. Usually nothing."""
-        return self._decoder.withdrawal(message.value, message.key, message.headers, None)
+        was_kept = result.replaced.get(position)
+        return self._decoder.withdrawal(message.value, message.key, message.headers, was_kept)

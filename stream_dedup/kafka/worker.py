@@ -13,10 +13,10 @@ from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import WorkerContext
-from stream_dedup.kafka.distributed.shared_settings import shared_settings
 from stream_dedup.kafka.input.numbers import SourceNumbers
 from stream_dedup.kafka.options import differences
 from stream_dedup.kafka.outputs import Output
+from stream_dedup.kafka.shared_settings import shared_settings
 from stream_dedup.kafka.sole_owner import SoleOwner
 from stream_dedup.kafka.state.log import start_afresh
 from stream_dedup.kafka.state.stored_index import StoredIndex

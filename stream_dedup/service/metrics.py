@@ -50,6 +50,9 @@ class Metrics:
         self.checkpoints = self.counter("checkpoints", "Checkpoints of the state finished.")
 
         self.lag = self.gauge("lag_records", "Input offsets not yet processed.")
+        self.held_back = self.gauge(
+            "held_back_records", "Input offsets behind a transaction that was left open."
+        )
         self.live_documents = self.gauge("live_documents", "Documents in the index.")
         unfinished = self.gauge("unfinished_documents", "Documents that wait for more pieces.")
         self._stream_time = self.gauge(

@@ -1,5 +1,7 @@
 """Input as producers really leave it: the wrong fields, odd records and open transactions."""
 
+import time
+
 import pytest
 
 from stream_dedup.kafka.client.offsets import TopicPartition
@@ -108,3 +110,21 @@ def test_only_a_transaction_that_stays_open_counts_and_is_logged_once(caplog):
     assert held_back(31, 31, 20) is None
     (warning,) = (record for record in caplog.records if record.levelname == "WARNING")
     assert "holds back 11 records of t partition 0, from offset 9" in warning.getMessage()
+
+
+@SLOW_MODES
+def test_an_open_transaction_is_shown_and_waited_for(pipeline, mode):
+    with pipeline.producer(transactional_id=pipeline.input) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(pipeline.input, encode(story(0))).get()
+        pipeline.put(story(n, like=0) for n in range(1, 5))
+        process = pipeline.start(*mode, "--exit-when-idle", 0).wait_for_phase("active")
+        process.wait_until(lambda: "An open transaction holds back 5 records" in process.log)
+        process.wait_until(lambda: process.metrics()["held_back_records"] == 5)
+        process.wait_until(lambda: process.metrics()["lag_records"] == 5)
+        time.sleep(1)
+        assert process.popen.poll() is None
+        producer.commit_transaction()
+    assert process.wait() == 0
+    assert len(pipeline.pairs()) == 4

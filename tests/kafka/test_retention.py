@@ -1,8 +1,14 @@
 """A state topic that deletes old records."""
 
 import sys
+import time
+
+import pytest
+from kafka import OffsetSpec, TopicPartition
+from kafka.admin import ConfigResource
 
 from stream_dedup.kafka.distributed.charter import Charter, amended
+from tests.kafka.distributed.cluster import DISTRIBUTED, wait_until_consumed
 from tests.kafka.pipeline import story
 
 RETENTION_SECONDS = 16
@@ -22,6 +28,42 @@ def test_ninety_days_are_taken_with_a_word_on_the_longest_stop(pipeline):
     pipeline.put([story(2, like=1)])
     pipeline.run("--window", "24h")
     assert pipeline.pairs() == [("d2", "d1")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", [(), (DISTRIBUTED,)], ids=["unsharded", "distributed"])
+def test_the_state_of_a_quiet_stream_outlives_the_retention(make_pipeline, mode):
+    pipeline = make_pipeline(partitions=2)
+    other = pipeline.add_input("other")
+    brief = {"retention.ms": str(RETENTION_SECONDS * 1000)}
+    for topic in (pipeline.state_topic, pipeline.exchange_topic):
+        pipeline.create(topic, configs=brief)
+    pipeline.put([story(1)], partition=1)
+    pipeline.put([story(2)], topic=other)
+    arguments = pipeline.arguments(*mode, "--metrics-port", 0)
+    process = pipeline.launch(arguments, command=IMPATIENT)
+    wait_until_consumed(pipeline, process)
+    first_ends = pipeline.offsets(pipeline.state_topic)
+    time.sleep(1.5 * RETENTION_SECONDS)
+    process.stop()
+
+    # A broker deletes whole segments, when it gets to it. This deletes all that it may have.
+    oldest = int((time.time() - RETENTION_SECONDS) * 1000)
+    for topic in (pipeline.state_topic, pipeline.exchange_topic):
+        pipeline.admin.alter_configs([ConfigResource("topic", topic, {"retention.ms": "-1"})])
+        pipeline.admin.delete_records(
+            pipeline.offsets(topic)
+            | {
+                TopicPartition(topic, record.partition): record.offset
+                for record in reversed(pipeline.read(topic))
+                if record.timestamp >= oldest
+            }
+        )
+    starts = pipeline.offsets(pipeline.state_topic, OffsetSpec.EARLIEST)
+    assert all(starts[place] >= end for place, end in first_ends.items())
+    pipeline.put([story(3, like=1), story(4, like=2)])
+    pipeline.run(*mode)
+    assert pipeline.pairs() == [("d3", "d1"), ("d4", "d2")]
 
 
 def charter(index="i", **fields):

@@ -31,6 +31,8 @@ def test_numbers_have_no_gaps_never_change_and_survive_being_stored(seed):
 def test_a_single_topics_partitions_keep_their_own_numbers_when_another_is_added():
     numbers = SourceNumbers([("z", 1)]).extended({"a": 1, "z": 3})
     assert list(numbers) == [("z", 0), ("z", 1), ("z", 2), ("a", 0)]
+    assert numbers.first_topic == "z"
+    assert SourceNumbers(SourceNumbers().extended({"a": 1, "z": 3}).steps).first_topic is None
     with pytest.raises(SettingsError, match="over 65,536 partitions"):
         numbers.extended({"b": MAX_SOURCES - 3})
 
@@ -61,6 +63,40 @@ def test_two_topics_give_the_output_of_one_stream_across_a_restart(make_pipeline
     assert pipeline.committed() == pipeline.input_ends()
     came_on = {r.value: r.partition for topic in pipeline.inputs for r in pipeline.read(topic)}
     assert all(r.partition == came_on[r.value] for r in pipeline.read(pipeline.unique_topic))
+
+
+@MODES
+def test_a_tombstone_deletes_what_its_key_wrote_in_its_own_topic(pipeline, mode):
+    first, second = pipeline.input, pipeline.add_input("second")
+    records = [
+        (first, b"shared", story(1)),
+        (second, b"shared", story(2)),
+        (first, b"d3", story(3)),
+        (second, b"d4", story(4)),
+        (second, None, story(5)),
+        (first, b"shared", None),
+        (first, b"shared", None),
+        (second, b"d3", None),
+        (first, b"d4", None),
+        (second, b"d5", None),
+        *((first, None, story(10 + n, like=n)) for n in range(1, 6)),
+    ]
+    with pipeline.producer() as producer:
+        for n, (topic, key, event) in enumerate(records):
+            producer.send(topic, event and encode(event), key, None, 0, FIRST_MS + n)
+    pipeline.run(*mode)
+    assert pipeline.pairs() == [("d12", "d2"), ("d13", "d3"), ("d14", "d4")]
+
+
+def test_tombstones_still_reach_what_a_topic_wrote_while_it_was_the_only_one(pipeline):
+    pipeline.put([story(1), (b"key", encode(story(2))), story(3)])
+    pipeline.run()
+    pipeline.create(added := f"a-{pipeline.input}")
+    pipeline.inputs.append(added)
+    pipeline.put([(b"d3", None)], topic=added)
+    pipeline.put([(b"d1", None), (b"key", None), *(story(10 + n, like=n) for n in (1, 2, 3))])
+    pipeline.run()
+    assert pipeline.pairs() == [("d13", "d3")]
 
 
 def grow(pipeline, topic, partitions):

@@ -67,8 +67,12 @@ def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
 def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works(pipeline):
     pipeline.put([story(1), story(2)])
     pipeline.run()
-    pipeline.admin.delete_records({TopicPartition(pipeline.state_topic, 0): 1})
-    assert "has a hole: offsets 0 to 0 have been deleted" in pipeline.refusal()
+    # Before the first record there is only a transaction's marker, which nobody misses.
+    first = pipeline.read(pipeline.state_topic)[0].offset
+    pipeline.admin.delete_records({TopicPartition(pipeline.state_topic, 0): first})
+    assert first and "Recovered 2 documents" in pipeline.run()
+    pipeline.admin.delete_records({TopicPartition(pipeline.state_topic, 0): first + 1})
+    assert f"has a hole: offsets 0 to {first} have been deleted" in pipeline.refusal()
     pipeline.admin.delete_records(pipeline.offsets(pipeline.state_topic))
     assert "has been emptied" in pipeline.refusal()
     pipeline.delete(pipeline.state_topic)

@@ -53,6 +53,8 @@ class Cut(NamedTuple):
     range: Range
     documents: list[Document]
     reach: int | None
+    # The latest timestamp of the records that it means to give the next round.
+    promised: int | None
     # Whether the quota is what holds it back.
     full: bool
 
@@ -159,19 +161,20 @@ class Backlog:
         else:
             count = 0 if fresh or self.has_more else len(self)
 
-        promised = quota_end(count)
+        next_end = quota_end(count)
+        promised = max(stamps[count:next_end], default=None)
         reach = None
         # Another shard may be fresh for a round longer, and would sit out one with no horizon.
-        if self.has_more or promised < len(self) or (fresh and count < len(self)):
+        if self.has_more or next_end < len(self) or (fresh and count < len(self)):
             following = self.raw[0].timestamp if self.raw else self.last_time
-            reach = max(stamps[count:promised], default=following)
+            reach = following if promised is None else promised
         outcomes = self._outcomes[:count]
         documents = [each for each in outcomes if not isinstance(each, str)]
         rejected = {}
         if len(documents) < count:
             rejected = {at: each for at, each in enumerate(outcomes) if isinstance(each, str)}
         range_ = Range(_runs(self._messages[:count]), self.offset_after(count), rejected)
-        return Cut(range_, documents, reach, promised - count >= quota.records)
+        return Cut(range_, documents, reach, promised, next_end - count >= quota.records)
 
     def catch_up(self, range_: Range) -> bool:
         """Whether the range that counts has been fetched. Its records need no decoding now."""

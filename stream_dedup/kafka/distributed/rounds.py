@@ -1,42 +1,27 @@
 """Plays the rounds for the shards that a worker holds, never waiting on any one thing."""
 
-import logging
 import threading
 import time
 from contextlib import ExitStack
-from typing import NamedTuple
 
 import msgspec
 
-from stream_dedup.engine.shards.round import Decisions, Round
+from stream_dedup.engine.shards.round import Decisions
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import WorkerContext
-from stream_dedup.kafka.distributed.board import Phase, Posted
+from stream_dedup.kafka.distributed.board import Phase
 from stream_dedup.kafka.distributed.charter import Charter, unsharded_log
 from stream_dedup.kafka.distributed.exchange import Exchange
 from stream_dedup.kafka.distributed.intake import Intake
-from stream_dedup.kafka.distributed.messages import Offer, read_answer, read_offer, read_proposal
-from stream_dedup.kafka.distributed.metrics import RoundMetrics
+from stream_dedup.kafka.distributed.messages import Offer, OfferedRound, read_answer, read_round
+from stream_dedup.kafka.distributed.metrics import RoundMetrics, RoundWait
 from stream_dedup.kafka.distributed.takeover import NOT_YET, HeldShard
 from stream_dedup.kafka.outputs import Output
-from stream_dedup.kafka.state.log import ShardPosition
+from stream_dedup.kafka.state.manifest import ShardPosition
 from stream_dedup.kafka.step_size import StepSize
-
-log = logging.getLogger(__name__)
 
 # With a backlog, every worker offers this long after the last round's offers were complete.
 _ROUND_SECONDS = 0.3
-_WARN_SECONDS = 30
-
-
-class _Offered(NamedTuple):
-    """A round whose offers are all in."""
-
-    number: int
-    attempts: list[str]
-    offers: list[Offer]
-    round: Round
-    time: float
 
 
 class Rounds:
@@ -63,9 +48,9 @@ class Rounds:
         self._board = self._exchange.board
         offsets = {held.number: held.offset for held in shards}
         self._intake = Intake(context, offsets, self._step_size, news, stack)
-        self._offered: _Offered | None = None
+        self._offered: OfferedRound | None = None
         self._due_at = 0.0
-        self._moved_at = self._warned_at = time.monotonic()
+        self._wait = RoundWait(metrics)
         self._unsharded_log_trimmed = False
         # What was posted for another set of shards may never have left the process.
         for held in shards:
@@ -94,20 +79,23 @@ class Rounds:
                 decoded = self._intake.decode(front[0].position.horizon)
             began = time.monotonic()
             if not self._offer(front):
-                self._watch_the_wait(front[0].position.round)
+                self._show_wait(front[0].position.round)
                 return decoded
-        self._moved_at = time.monotonic()
-        self._busy_seconds += self._moved_at - began
+        self._wait.end()
+        self._busy_seconds += time.monotonic() - began
         return True
 
     def _hindmost(self) -> list[HeldShard]:
+        """The shards that are in the earliest round."""
         for held in self._shards:
             if held.position.round == NOT_YET and (at := self._board.first_round_of(held.number)):
                 held.position = ShardPosition(*at)
                 held.first_needed = held.position.exchange_offset
         playing = [held for held in self._shards if held.position.round != NOT_YET]
         number = min((held.position.round for held in playing), default=0)
-        self._board.forget_before(number)
+        # A new shard's first round may be one that our other shards have left behind.
+        if len(playing) == len(self._shards):
+            self._board.forget_before(number)
         return [held for held in playing if held.position.round == number]
 
     def _wants_round(self, held: HeldShard) -> bool:
@@ -123,6 +111,7 @@ class Rounds:
         )
 
     def _offer(self, front: list[HeldShard]) -> bool:
+        """Post the next records of those shards that have not, once it is time."""
         number, intake = front[0].position.round, self._intake
         # A new shard has not heard the horizon, and sits its first round out.
         horizon = next((h.position.horizon for h in front if h.position.horizon is not None), None)
@@ -133,6 +122,9 @@ class Rounds:
         ]
         if not silent or not any(map(self._wants_round, front)):
             return False
+        if horizon is None and any(held.fresh for held in silent):
+            # Keep the promise of the shard's last owner, or the others would overtake it.
+            horizon = front[0].position.promised
         if not intake.reaches(horizon):
             return False
         if not intake.is_stocked() and time.monotonic() < self._due_at:
@@ -148,6 +140,7 @@ class Rounds:
                     cut.reach,
                     self._partitions,
                     held.needs_from,
+                    cut.promised,
                 )
                 held.attempt = self._post(held, "offer", msgspec.msgpack.encode(offer))
             self._full |= cut.full
@@ -186,20 +179,18 @@ class Rounds:
             self._post_answer(held)
         return True
 
-    def _offers(self, number: int) -> _Offered | None:
+    def _offers(self, number: int) -> OfferedRound | None:
         if self._offered and self._offered.number == number:
             return self._offered
         if not (posted := self._board.complete(number, "offer")):
             return None
-        now = time.monotonic()
         with self._metrics.stage("merge"):
-            offers = [read_offer(each) for each in posted]
-            round_ = Round(self._context.job.settings, list(map(read_proposal, posted, offers)))
-        self._offered = _Offered(number, [each.attempt for each in posted], offers, round_, now)
-        self._due_at = now + _ROUND_SECONDS
+            self._offered = read_round(self._context.job.settings, number, posted)
+        self._due_at = self._offered.time + _ROUND_SECONDS
         return self._offered
 
     def _commit_round(self, front: list[HeldShard], committer: Committer) -> bool:
+        """Decide and store a round whose answers are all in, and start its commit."""
         number = front[0].position.round
         if not (offered := self._offers(number)) or not offered.round.is_resolved:
             return False
@@ -209,7 +200,7 @@ class Rounds:
             return False
         with self._metrics.stage("decide"):
             decisions = offered.round.decide([read_answer(each, offered.round) for each in answers])
-        position = _next_position(offered, answers)
+        position = offered.next_position(answers)
         with self._metrics.stage("settle"):
             outputs = [self._conclude(held, offered, decisions, position) for held in front]
             updates = [h.stored.update({h.number: h.offset or 0}, position) for h in front]
@@ -217,12 +208,12 @@ class Rounds:
         self._step_size.adapt(self._full, max(self._busy_seconds, committer.seconds))
         self._offered, self._full, self._busy_seconds = None, False, 0.0
         self._metrics.rounds.inc()
-        self._context.job.metrics.lag.set(self._lag())
+        self._show_lag()
         if front[0].number == 0:
             self._trim(offered)
         return True
 
-    def _has_fetched(self, held: HeldShard, offered: _Offered) -> bool:
+    def _has_fetched(self, held: HeldShard, offered: OfferedRound) -> bool:
         offer, status = offered.offers[held.number], self._context.watcher.latest
         if offer.input_topic_id != self._context.topic_id(held.number):
             return True
@@ -230,7 +221,7 @@ class Rounds:
         return self._intake.backlogs[held.number].catch_up(offer.range) or cut_back
 
     def _conclude(
-        self, held: HeldShard, offered: _Offered, decisions: Decisions, position: ShardPosition
+        self, held: HeldShard, offered: OfferedRound, decisions: Decisions, position: ShardPosition
     ) -> Output:
         offer, backlog = offered.offers[held.number], self._intake.backlogs[held.number]
         if offer.input_topic_id == self._context.topic_id(held.number):
@@ -250,7 +241,7 @@ class Rounds:
         held.position, held.attempt, held.recalled, held.answer = position, None, False, None
         return self._context.outputs.route(messages, decoded, result)
 
-    def _trim(self, offered: _Offered) -> None:
+    def _trim(self, offered: OfferedRound) -> None:
         """Delete what no shard needs any more. One worker does it for all."""
         needed = min(offer.needs_from for offer in offered.offers)
         self._exchange.trim(needed)
@@ -268,33 +259,19 @@ class Rounds:
         self._metrics.posted_bytes.labels(phase).inc(len(body))
         return self._exchange.post(held.position, phase, held.number, body)
 
-    def _lag(self) -> int:
-        ends = self._context.watcher.latest.ends
-        return sum(max(0, ends.get(held.number, 0) - (held.offset or 0)) for held in self._shards)
+    def _show_lag(self) -> None:
+        status = self._context.watcher.latest
+        self._context.job.metrics.lag.set(
+            sum(
+                max(0, status.ends.get(held.number, 0) - (held.offset or 0))
+                + status.held_back.get(held.number, 0)
+                for held in self._shards
+            )
+        )
 
-    def _watch_the_wait(self, number: int) -> None:
-        now = time.monotonic()
+    def _show_wait(self, number: int) -> None:
         phase: Phase = "offer"
         if self._offered and self._offered.number == number:
             phase = "answer" if self._offered.round.is_resolved else "recall"
-        missing = self._board.missing(number, phase)
-        if not missing:
-            self._moved_at = now
-        waited = now - self._moved_at
-        self._metrics.waiting_seconds.set(waited)
-        self._context.job.metrics.lag.set(self._lag())
-        if min(waited, now - self._warned_at) > _WARN_SECONDS:
-            self._warned_at = now
-            names = ", ".join(map(str, missing))
-            log.warning("Round %d has waited %.0f s for shards %s", number, waited, names)
-
-
-def _next_position(offered: _Offered, answers: list[Posted]) -> ShardPosition:
-    """The same for every shard. Nobody can have begun the next round before the last answer."""
-    reaches = [offer.reach for offer in offered.offers if offer.reach is not None]
-    return ShardPosition(
-        offered.number + 1,
-        max(len(answers), *(offer.partitions for offer in offered.offers)),
-        max(answer.end for answer in answers),
-        min(reaches, default=None),
-    )
+        self._wait.show(number, self._board.missing(number, phase))
+        self._show_lag()

@@ -14,7 +14,8 @@ from stream_dedup.kafka.client.writer import Writer
 from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.distributed.charter import Charter, shard_log, unsharded_log
 from stream_dedup.kafka.distributed.exchange import extent, hole
-from stream_dedup.kafka.state.log import GroupOffsets, ShardPosition, start_afresh
+from stream_dedup.kafka.state.log import start_afresh
+from stream_dedup.kafka.state.manifest import GroupOffsets, ShardPosition
 from stream_dedup.kafka.state.recovery import Recovered
 from stream_dedup.kafka.state.stored_index import StoredIndex
 
@@ -92,10 +93,10 @@ def _carry_over(
     job = context.job
     share = partial(restore, job.settings, partition=number)
     unsharded = context.recover(unsharded_log(context), [number], committed, share, waiting)
-    detector, marker, manifest = unsharded
+    engine, marker, manifest = unsharded
     blank = msgspec.structs.replace(manifest, start=0, spans=(), stored_bytes=0)
     place = shard_log(context, number)
-    stored = StoredIndex(context, place, Recovered(detector, None, blank), committed)
+    stored = StoredIndex(context, place, Recovered(engine, None, blank), committed)
     if marker:
         with closing(Writer.unfenced(job.connection, context.batch_bytes)) as writer:
             for records in stored.write_out():

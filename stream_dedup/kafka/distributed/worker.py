@@ -14,11 +14,12 @@ from stream_dedup.kafka.client.topics import check_topic_name
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import Job, WorkerContext
 from stream_dedup.kafka.distributed.assignor import ShardAssignor
+from stream_dedup.kafka.distributed.board import FORMAT
 from stream_dedup.kafka.distributed.charter import Charter, read_charter, write_charter
 from stream_dedup.kafka.distributed.metrics import RoundMetrics
 from stream_dedup.kafka.distributed.rounds import Rounds
-from stream_dedup.kafka.distributed.shared_settings import shared_settings
 from stream_dedup.kafka.distributed.takeover import HeldShard, take_over
+from stream_dedup.kafka.shared_settings import shared_settings
 from stream_dedup.precompile import warm_shards
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,10 @@ class _Reassigned(Exception):
 
 
 def distributed_work(job: Job) -> Callable[[WorkerContext], None]:
+    """The work of a `run --distributed`, for the supervisor to call with each new context."""
     check_topic_name(job.options.exchange_topic, "--state-topic")
-    assignor, metrics = ShardAssignor(shared_settings(job)), RoundMetrics(job.metrics)
+    settings = shared_settings(job) | {"exchange format": str(FORMAT)}
+    assignor, metrics = ShardAssignor(settings), RoundMetrics(job.metrics)
 
     def work(context: WorkerContext) -> None:
         # Before joining the group, so that nobody waits on a member that is compiling.
@@ -50,7 +53,7 @@ class Worker:
         self, context: WorkerContext, assignor: ShardAssignor, metrics: RoundMetrics
     ) -> None:
         self._context, self._assignor, self._metrics = context, assignor, metrics
-        assignor.claim.partitions = context.watcher.latest.partitions
+        self._update_claim()
         self._membership = context.join(assignor)
         self._generation: Generation | None = None
         self._charter: Charter | None = None
@@ -93,9 +96,13 @@ class Worker:
             self._context.waiting("standby")
         self._news.wait(_TEND_SECONDS)
 
+    def _update_claim(self) -> None:
+        claim, watcher = self._assignor.claim, self._context.watcher
+        claim.partitions, claim.sources = watcher.latest.partitions, watcher.numbers.steps
+
     def _follow_group(self) -> None:
-        partitions = self._assignor.claim.partitions = self._context.watcher.latest.partitions
-        if self._generation and partitions > self._assignor.terms.partitions:
+        self._update_claim()
+        if self._generation and self._assignor.claim.partitions > self._assignor.terms.partitions:
             self._membership.rejoin()
         while (generation := self._await_stable_group()) != self._generation:
             self._generation, self._playing = generation, None
@@ -109,6 +116,7 @@ class Worker:
         return generation
 
     def _regroup(self, generation: Generation) -> None:
+        """After a rebalance: drop the shards that have left, recover the new ones, and play on."""
         context, owned = self._context, sorted(self._assignor.claim.shards)
         for number in list(self._held):
             if number not in owned or self._was_taken_meanwhile(number):
@@ -182,7 +190,7 @@ class Worker:
             return False
         if status.ends != self._input_ends:
             self._input_ends, self._last_input_at = status.ends, status.time
-        if status.time - self._last_input_at < seconds:
+        if status.time - self._last_input_at < seconds or status.has_open_transaction:
             return False
         if self._playing and (self._playing[1].under_way or not self._playing[0].idle):
             return False

@@ -27,4 +27,29 @@ def decode(decoder: Decoder, numbers: SourceNumbers, messages: Sequence[Message]
         # A reason may quote half a surrogate pair, which no format that we write can hold.
         reason = reason.encode(errors="backslashreplace").decode()
         decoded.rejected[index] = messages[index].damage or reason
+    if len(numbers.counts) > 1:
+        _keep_keys_apart(numbers, messages, decoded)
     return decoded
+
+
+def _keep_keys_apart(
+    numbers: SourceNumbers, messages: Sequence[Message], decoded: DecodedBatch
+) -> None:
+    """Put each record's topic in front of its key, so that a tombstone acts on its own topic.
+
+    A topic that was once the only one is left as it is, since its documents are stored that way.
+    """
+    first_topic = numbers.first_topic
+    prefixes = [at.topic != first_topic and f"{at.topic}:".encode() for at in numbers]
+    for index, document in zip(decoded.indices, decoded.documents, strict=True):
+        message = messages[index]
+        if not (prefix := prefixes[message.source]):
+            continue
+        # The decoder leaves out a key that is the id, and relies on a tombstone naming that id.
+        if document.op != "delete":
+            document.key = prefix + (document.key or str(document.id).encode())
+        elif document.key:
+            document.key = prefix + document.key
+            if message.value is None:
+                # No document has this id, so none of another topic is deleted in its stead.
+                document.id = origin(numbers, message)

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from stream_dedup.errors import SettingsError
 from stream_dedup.kafka.client.offsets import TopicPartition
 
-# Each step numbers those of a topic's first so many partitions that have no number yet.
+# Each step numbers those of a topic's first so many partitions that have no number yet. Steps
+# of none at all come first, and name the topics of an index that began with several.
 Steps = tuple[tuple[str, int], ...]
 
 # The engine keeps 16 bits with each document.
@@ -25,7 +26,7 @@ class SourceNumbers:
         self.counts: dict[str, int] = {}
         kept: list[tuple[str, int]] = []
         for topic, count in steps:
-            if count > (known := self.counts.get(topic, 0)):
+            if count > (known := self.counts.get(topic, 0)) or topic not in self.counts:
                 self._partitions += (TopicPartition(topic, n) for n in range(known, count))
                 self.counts[topic] = count
                 if kept and kept[-1][0] == topic:
@@ -45,6 +46,11 @@ class SourceNumbers:
     def __iter__(self) -> Iterator[TopicPartition]:
         return iter(self._partitions)
 
+    @property
+    def first_topic(self) -> str | None:
+        """The topic that the index began with, if it began with only one."""
+        return self.steps[0][0] if self.steps and self.steps[0][1] else None
+
     def covers(self, counts: Mapping[str, int]) -> bool:
         """Whether all partitions have numbers, given how many each topic has."""
         return all(count <= self.counts.get(topic, 0) for topic, count in counts.items())
@@ -58,4 +64,5 @@ class SourceNumbers:
             return self
         topics = [topic for topic in self.counts if topic in counts]
         topics += sorted(counts.keys() - self.counts.keys())
-        return SourceNumbers([*self.steps, *((topic, counts[topic]) for topic in topics)])
+        before = self.steps or [(topic, 0) for topic in topics if len(topics) > 1]
+        return SourceNumbers([*before, *((topic, counts[topic]) for topic in topics)])

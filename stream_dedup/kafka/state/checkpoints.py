@@ -1,6 +1,5 @@
 """Keeps the state log in proportion to the live state, a little in each commit."""
 
-import math
 import time
 from collections.abc import Iterator
 
@@ -18,9 +17,7 @@ class RollingCheckpoint:
     It does so too once the log's oldest needed record is `max_age` seconds old.
     """
 
-    def __init__(
-        self, journal: Journal, appender: StateAppender, max_age: float = math.inf
-    ) -> None:
+    def __init__(self, journal: Journal, appender: StateAppender, max_age: float) -> None:
         self._max_age = max_age
         self._journal = journal
         self._appender = appender

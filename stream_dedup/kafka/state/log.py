@@ -25,9 +25,14 @@ from stream_dedup.kafka.client.messages import Message, Outgoing
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.partition_reader import Fetched, PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
-from stream_dedup.kafka.state.manifest import FORMAT, Manifest, Marker, Span, decode_manifest
-from stream_dedup.kafka.state.manifest import GroupOffsets as GroupOffsets
-from stream_dedup.kafka.state.manifest import ShardPosition as ShardPosition
+from stream_dedup.kafka.state.manifest import (
+    FORMAT,
+    Manifest,
+    Marker,
+    ShardPosition,
+    Span,
+    decode_manifest,
+)
 
 T = TypeVar("T")
 
@@ -103,9 +108,8 @@ class StateReader:
 
     def chunks(self, marker: Marker, manifest: Manifest) -> Iterator[bytes]:
         """Every chunk that the manifest lists, in order."""
-        if manifest.start < self.start:
-            raise self._hole(f"offsets {manifest.start} to {self.start - 1} have been deleted")
-        messages = self._read(manifest.start, marker.offset)
+        # The first offsets may have held only an earlier commit's marker, and not be missed.
+        messages = self._read(max(manifest.start, self.start), marker.offset)
         pieces: list[bytes] = []
         reached = manifest.start
         for span in manifest.spans:
@@ -114,7 +118,11 @@ class StateReader:
                 wanted = (b"chunk" + name, b"piece" + name)
                 message = next((found for found in messages if found.key in wanted), None)
                 if message is None or message.value is None:
-                    raise self._hole(f"a record after offset {reached} is missing")
+                    raise self._hole(
+                        f"offsets {reached} to {self.start - 1} have been deleted"
+                        if reached < self.start
+                        else f"a record after offset {reached} is missing"
+                    )
                 reached = message.offset
                 pieces.append(message.value)
                 if message.key == wanted[0]:

@@ -35,6 +35,8 @@ class ShardPosition(msgspec.Struct, frozen=True):
     exchange_offset: int
     # The Kafka timestamp that the round does not pass, while there is a backlog.
     horizon: int | None = None
+    # With no horizon, the shards take all that they have. It reached this far a round ago.
+    promised: int | None = None
 
 
 class Manifest(msgspec.Struct, kw_only=True, frozen=True):

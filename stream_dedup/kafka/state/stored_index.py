@@ -11,7 +11,8 @@ from stream_dedup.kafka.client.messages import Outgoing
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.state.checkpoints import RollingCheckpoint
-from stream_dedup.kafka.state.log import GroupOffsets, ShardPosition, StateAppender
+from stream_dedup.kafka.state.log import StateAppender
+from stream_dedup.kafka.state.manifest import GroupOffsets, ShardPosition
 from stream_dedup.kafka.state.recovery import Recovered
 
 
@@ -39,7 +40,7 @@ class StoredIndex:
         self.committed = committed
         self.appender = StateAppender(place, context.state_limits.room * 3 // 4, marker, self.saved)
         self._journal = Journal(self.engine)
-        self._checkpoint = RollingCheckpoint(self._journal, self.appender)
+        self._checkpoint = RollingCheckpoint(self._journal, self.appender, context.rewrite_seconds)
         self._changes: list[bytes] = []
         self._counted = self._totals()
         # Its part of the gauges, which add up a worker's shards.

@@ -54,12 +54,12 @@ def board_of(log):
 
 
 def test_the_first_message_to_be_complete_counts():
-    dead, slow, quick = records("a", b"dead"), records("b", b"slow"), records("c", b"quick")
+    dead, slow, quick = records("a", b"dead"), records("b", b"slow"), records(FORMAT, "c", b"quick")
     others = [(None, b"x"), (b"\xff", None), *records("d", b"old", index="earlier")]
     log = [dead[0], slow[0], *others, quick[0], quick[0], quick[1]]
     assert board_of(log).missing(0, "offer") == [0]
     assert board_of([*log, quick[2], slow[1]]).complete(0, "offer") == [
-        ("c", b"quick", len(log) + 1)
+        (FORMAT, "c", b"quick", len(log) + 1)
     ]
 
 
@@ -70,8 +70,8 @@ def test_a_new_shard_begins_with_the_first_round_that_has_room_for_it():
 
 def test_the_format_of_labels_is_stable():
     assert records("a", b"xyz", round=7, shards=3, shard=2) == [
-        (b'[1,"i",7,3,"offer",2,"a",0,2]', b"xy"),
-        (b'[1,"i",7,3,"offer",2,"a",1,2]', b"z"),
+        (b'[2,"i",7,3,"offer",2,"a",0,2]', b"xy"),
+        (b'[2,"i",7,3,"offer",2,"a",1,2]', b"z"),
     ]
 
 

@@ -1,14 +1,13 @@
-"""The settings that all workers of a distributed group must have in common."""
+"""The settings that the processes of a group are meant to have in common."""
 
 import dataclasses
 
 from stream_dedup.engine.watching import watched_sites
 from stream_dedup.kafka.context import Job
-from stream_dedup.kafka.distributed.board import FORMAT
 
 
 def shared_settings(job: Job) -> dict[str, str]:
-    """All that workers must agree on, by option name."""
+    """All that decides what a `run` reads, finds and writes, by option name. No secret."""
     settings, decoder = job.settings, job.decoder
     found = {
         **dataclasses.asdict(settings),
@@ -21,6 +20,5 @@ def shared_settings(job: Job) -> dict[str, str]:
         "input_topic": ",".join(job.options.input_topics),
         "exit_when_idle": None,
         **decoder.options(),
-        "exchange format": FORMAT,
     }
     return {k.replace("_", "-"): str(value) for k, value in found.items() if value is not None}

@@ -105,6 +105,16 @@ def test_duckdb(scan):
         assert ours == theirs != []
 
 
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_slices_of_a_frame_gain_no_column(scan, order):
+    frame = pd.DataFrame({"text": TEXTS})
+    frame[:2].to_parquet("a.parquet")
+    frame[2:].to_parquet("b.parquet")
+    scan(*(f"{name}.parquet" for name in order), "--unique", "u.parquet")
+    assert pq.read_schema("u.parquet").names == ["text"]
+    assert pd.read_parquet("u.parquet").index.tolist() == [0, 1, 2]
+
+
 def test_a_variant_stays_one(scan):
     if not duckdb.sql("from duckdb_types() where type_name = 'variant'").fetchall():
         pytest.skip("needs a DuckDB with VARIANT")

@@ -11,6 +11,8 @@ import pyarrow as pa
 from stream_dedup.formats.files.datasets import Partition
 from stream_dedup.formats.files.tables.table import Table
 
+# What pandas calls the column of an index that has no name.
+UNNAMED_INDEX = "__index_level_0__"
 _PANDAS = b"pandas"
 _SPARK = b"org.apache.spark.sql.parquet.row.metadata"
 # Readers believe these lists of columns over the file's own.
@@ -53,6 +55,17 @@ def with_fields(schema: Any, fields: list[Any]) -> Any:
     return pa.schema(fields, metadata or None)
 
 
+def without_unnamed_index(schema: Any) -> Any:
+    """The schema of a frame whose rows pandas will number from 0."""
+    metadata = dict(schema.metadata or {})
+    with suppress(ValueError, LookupError, TypeError):
+        pandas = json.loads(metadata[_PANDAS])
+        pandas["index_columns"] = [c for c in pandas["index_columns"] if c != UNNAMED_INDEX]
+        pandas["columns"] = [c for c in pandas["columns"] if c["field_name"] != UNNAMED_INDEX]
+        metadata[_PANDAS] = json.dumps(pandas)
+    return pa.schema([field for field in schema if field.name != UNNAMED_INDEX], metadata or None)
+
+
 def _constant(partition: Partition) -> Implied:
     value = pa.scalar(partition.value, _PARTITION_TYPES[partition.kind])
     return Implied(pa.field(partition.name, value.type), lambda rows: pa.repeat(value, len(rows)))
@@ -72,7 +85,7 @@ def _range_index(table: Table) -> tuple[Implied, str] | None:
         if table.count_rows and table.count_rows() != len(labels):
             return None  # a part of a larger frame, whose index pandas ignores too
         is_free = name is not None and str(name) not in table.schema.names
-        column = str(name) if is_free else "__index_level_0__"
+        column = str(name) if is_free else UNNAMED_INDEX
         pandas["index_columns"] = [column]
         kinds = {"pandas_type": "int64", "numpy_type": "int64", "metadata": None}
         pandas["columns"].append({"name": name, "field_name": column} | kinds)

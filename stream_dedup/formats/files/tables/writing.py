@@ -13,7 +13,11 @@ from stream_dedup.errors import StreamDedupError
 from stream_dedup.formats.files.folders import STDIN, InputFile
 from stream_dedup.formats.files.output import OutputFile
 from stream_dedup.formats.files.sources import Source
-from stream_dedup.formats.files.tables.implied import with_fields
+from stream_dedup.formats.files.tables.implied import (
+    UNNAMED_INDEX,
+    with_fields,
+    without_unnamed_index,
+)
 from stream_dedup.formats.files.tables.parquet_footer import annotate
 from stream_dedup.formats.files.tables.reading import schema_of
 from stream_dedup.formats.files.tables.table import (
@@ -75,7 +79,8 @@ class TableWriter:
 
     def check(self, source: Source) -> None:
         """Raises StreamDedupError if the output has no place for one of a table's columns."""
-        if extra := [n for n in source.columns.schema.names if n not in self._schema.names]:
+        known = {*self._schema.names, UNNAMED_INDEX}
+        if extra := [name for name in source.columns.schema.names if name not in known]:
             raise StreamDedupError(
                 f"--unique writes one table, but {source.name} has the column {extra[0]!r} and "
                 f"{self._first_name} has not: name a .jsonl file, or scan them one at a time "
@@ -146,6 +151,9 @@ def _common_schema(first: Any, others: Iterable[Any]) -> Any:
     for other in others:
         if other is None or other.equals(schema):
             continue
+        # The first slice of a frame has plain row numbers, and the later ones go on from there.
+        if (UNNAMED_INDEX in schema.names) != (UNNAMED_INDEX in other.names):
+            schema, other = without_unnamed_index(schema), without_unnamed_index(other)
         with suppress(*_MISFITS):  # left to the cast of its rows, which names the file
             fields = pa.unify_schemas([schema, other], promote_options="permissive")
             in_both = set(schema.names) & set(other.names)

@@ -101,7 +101,7 @@ class History(_Versioned):
         """The note for a snapshot that holds `scan` too."""
         kept, hashes = [scan], 0
         for earlier in reversed(self.scans):
-            hashes += sum(len(fingerprint.hashes) for fingerprint in earlier.inputs)
+            hashes += sum(len(each.hashes) + len(each.records) for each in earlier.inputs)
             if hashes > _MOST_HASHES:
                 break
             superseded = earlier.unique_target in (None, scan.unique_target)
@@ -131,10 +131,9 @@ class History(_Versioned):
             raise StreamDedupError(unfinished_output(output))
         return Start()
 
-    def has_read(self, inputs: Inputs) -> list[str]:
-        """The paths of the files that the last scan read too, unchanged or since grown."""
-        earlier = self.scans[-1].inputs if self.scans and not self.scans[-1].from_pipe else []
-        return [os.fsdecode(each.path) for each in earlier if inputs.contain([each])]
+    def read_last_time(self, inputs: Inputs) -> str | None:
+        """The name of a file that the last scan read too, if there is one."""
+        return next(inputs.unchanged(self.scans[-1].inputs), None) if self.scans else None
 
 
 def unfinished_output(output: Path) -> str:

@@ -74,7 +74,8 @@ class ScanReport:
         if rejects and self.rejects_file:
             self.rejects_file.flush()
         if self._on_terminal and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
-            self._show_progress()
+            with suppress(OSError):
+                self._show_progress()
 
     def say(self, message: str) -> None:
         """One line on stderr."""

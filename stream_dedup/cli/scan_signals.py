@@ -28,6 +28,10 @@ class Signals:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
+    def hang_up(self) -> None:
+        """Act as if SIGHUP had come."""
+        self.received = self.received or _HANG_UP or signal.SIGTERM
+
     @contextmanager
     def interrupting(self, allowed: bool = True) -> Iterator[None]:
         """Sets whether a signal, or one that has come, raises KeyboardInterrupt in the block."""

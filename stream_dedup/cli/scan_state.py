@@ -11,9 +11,10 @@ from stream_dedup.cli.scan_history import History, Scan, Start, Written, unfinis
 from stream_dedup.cli.scan_signals import Signals
 from stream_dedup.engine.snapshot import StateDirectory, link_or_copy, sync_folder
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.formats.files.fingerprints import Inputs, stays_quiet
+from stream_dedup.formats.files.fingerprints import Inputs
 from stream_dedup.formats.files.folders import InputFile
 from stream_dedup.formats.files.output import OutputFile, target_of
+from stream_dedup.formats.files.pipes import stays_quiet
 from stream_dedup.formats.files.streams import Blocks
 from stream_dedup.formats.files.unique import UniqueWriter
 from stream_dedup.settings import Settings
@@ -59,9 +60,9 @@ class ScanState:
             say(f"The last scan with this state {how}. Scanning again from where it began.")
         else:
             self.engine = self._store.load(settings, threads)
-            if not self._from_pipe and (paths := self._history.has_read(self.inputs)):
+            if name := self._history.read_last_time(self.inputs):
                 say(
-                    f"The last scan with this state read {paths[0]} too. Its records that have "
+                    f"The last scan with this state read {name} too. Its records that have "
                     "no id will match themselves."
                 )
         self._saved_events = self.engine.events

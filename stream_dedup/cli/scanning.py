@@ -1,5 +1,6 @@
 """One scan, from opening its outputs to saving its state."""
 
+import errno
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -70,6 +71,7 @@ class _Scan:
         self._signals, self._report = signals, report
         self._files = list_files(paths, Counter(), identities(*outputs, 1, 2))
         self._from_pipe = any(file.size is None for file in self._files)
+        self._on_terminal = sys.stdout.isatty()
         self._outputs: dict[str, OutputFile] = {}
         self._writer: UniqueWriter | None = None
         self._state: ScanState | None = None
@@ -105,7 +107,7 @@ class _Scan:
 
             self._state = ScanState(
                 closing.enter_context(StateDirectory(self._names.state)),
-                Inputs(self._files, closing),
+                Inputs(self._files, self._reader, closing),
                 self._signals,
                 from_pipe=self._from_pipe,
                 unique=self._names.unique,
@@ -149,8 +151,7 @@ class _Scan:
         for batch in self._signals.until_received(batches):
             self._apply(batch)
             if state:
-                if batch.documents and batch.source.file:
-                    state.inputs.begin(batch.source.file)
+                state.inputs.add(batch)
                 state.save_if_due()
         if batch and batch.source.format == "text" and self._report.records == 1 and not state:
             self._report.say(
@@ -165,11 +166,26 @@ class _Scan:
         if self._writer:
             self._writer.write(batch, result)
         if result.alerts:
-            if sys.stdout.isatty():
-                self._report.hide_progress()
-            _write_stdout(printable_json(_encode_lines(result.alerts)))
+            self._write_alerts(printable_json(_encode_lines(result.alerts)))
         refused = [batch.reject(n, reason) for n, reason in sorted(result.rejected.items())]
         self._report.add(len(batch.documents) - len(refused), result, batch.rejects + refused)
+
+    def _write_alerts(self, lines: bytes) -> None:
+        if self._on_terminal:
+            self._report.hide_progress()
+        try:
+            # Unbuffered stdout, as under PYTHONUNBUFFERED, may take only a part at a signal.
+            rest = memoryview(lines)
+            while rest:
+                rest = rest[sys.stdout.buffer.write(rest) or 0 :]
+            sys.stdout.buffer.flush()
+        except OSError as error:
+            # A terminal closes before its SIGHUP comes, and a signal ends the whole pipeline.
+            if self._on_terminal and error.errno == errno.EIO:
+                self._signals.hang_up()
+            elif not (self._signals.received and isinstance(error, BrokenPipeError)):
+                raise
+            discard_stdout()
 
     def _finish(self) -> None:
         """The outputs get their names, and then the state says that they have."""
@@ -230,11 +246,3 @@ class _Scan:
                 output.discard()
                 if output.replaces_a_file and self._signals.received:
                     self._report.say(f"{output.name} is as it was.")
-
-
-def _write_stdout(content: bytes) -> None:
-    # Unbuffered stdout, as under PYTHONUNBUFFERED, may take only a part when a signal comes.
-    rest = memoryview(content)
-    while rest:
-        rest = rest[sys.stdout.buffer.write(rest) or 0 :]
-    sys.stdout.buffer.flush()

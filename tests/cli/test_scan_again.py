@@ -4,6 +4,7 @@
 import gzip
 import json
 import os
+import pty
 import random
 import shutil
 import signal
@@ -17,7 +18,7 @@ from stream_dedup.cli import scan_history, scan_state
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.snapshot import StateDirectory
 from stream_dedup.errors import StateError
-from stream_dedup.formats.files import fingerprints, streams
+from stream_dedup.formats.files import pipes, streams
 from tests.cli.scanning import event, pairs, scan, scanning  # noqa: F401
 from tests.formats.reading import in_tmp_path, save  # noqa: F401
 from tests.support import prose
@@ -41,7 +42,7 @@ def visible():
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    for module in (streams, fingerprints):
+    for module in (streams, pipes):
         monkeypatch.setattr(module, "BLOCK_BYTES", 400)
 
 
@@ -115,6 +116,23 @@ def test_a_json_array_grows_before_its_bracket(scan):
         records = [{"text": prose(n)} for n in range(count)]
         scan(save("a.json", json.dumps(records, indent=1)), "--state", "s", "--unique", "u.json")
         assert json.loads(read("u.json")) == records
+
+
+@pytest.mark.parametrize("name", ["a.jsonl.gz", "a.parquet"])
+def test_a_file_that_was_written_anew_is_known_by_its_records(scan, name):
+    def kept(*seeds):
+        if name.endswith("gz"):
+            save(name, gzip.compress(lines(*seeds), mtime=len(seeds)))
+        else:
+            table = pytest.importorskip("pyarrow").table({"text": [prose(n, 20) for n in seeds]})
+            pytest.importorskip("pyarrow.parquet").write_table(table, name)
+        scan(name, *KEEP)
+        texts = [json.loads(line)["text"] for line in read().splitlines()]
+        return [n for n in range(20) if prose(n, 20) in texts]
+
+    assert kept(*range(7)) == list(range(7))
+    assert kept(*range(11)) == list(range(11))
+    assert kept(*range(9), 11, 12) == [11, 12]
 
 
 @pytest.mark.parametrize("source", ["today.jsonl", "-"])
@@ -266,6 +284,18 @@ def test_a_quiet_pipe_is_saved_and_written_as_it_goes_and_outlives_a_kill(scan):
         wait_for(Path("s/snapshot").exists)
     assert len(pairs(scan("-", *KEEP, stdin=lines(2, 3)).stdout)) == 1
     assert read() == lines(1, 2, 3)
+
+
+def test_a_terminal_that_closes_saves(scan):
+    screen, terminal = pty.openpty()
+    with scanning("-", *KEEP, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        process.stdin.write(lines(1, 1))
+        os.read(screen, 1)
+        os.close(screen)
+        process.stdin.write(lines(2, 2))
+        assert process.wait() == 128 + signal.SIGHUP
+    assert len(pairs(scan(save("a.jsonl", lines(1)), "--state", "s").stdout)) == 1
 
 
 def test_a_named_pipe_is_written_as_it_goes_and_nohup_is_respected():

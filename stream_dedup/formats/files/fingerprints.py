@@ -1,32 +1,35 @@
 """Tells whether an input starts with the bytes that an earlier scan read from it."""
 
+import copy
 import os
-import re
-import select
-import sys
-import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from typing import BinaryIO
 
 import msgspec
 import xxhash
 
+from stream_dedup.errors import StreamDedupError
+from stream_dedup.formats.files import record_hashes
+from stream_dedup.formats.files.batches import Batch
 from stream_dedup.formats.files.folders import STDIN, InputFile
-from stream_dedup.formats.files.streams import BLOCK_BYTES, Blocks, read_blocks
+from stream_dedup.formats.files.pipes import Pipe
+from stream_dedup.formats.files.reader import FileReader
+from stream_dedup.formats.files.streams import Blocks, read_blocks
 
 # A file of more bytes than these samples hold is not read whole.
 _SAMPLES = 64
 _SAMPLE_BYTES = 1 << 16
-# A JSON array grows before its closing bracket.
-_ARRAY_END = re.compile(rb"(?<=\})\s*\]\s*\Z")
 
 
 class Fingerprint(msgspec.Struct, array_like=True):
-    """Pairs of a length and the hash of that many first bytes: one for a file, many for a pipe."""
+    """What tells an input that a scan has read."""
 
     path: bytes
+    # Pairs of a length and the hash of that many first bytes: one for a file, many for a pipe.
     hashes: list[tuple[int, int]]
+    # The same for its first records, if it is an archive or a table.
+    records: list[tuple[int, int]] = []
 
     @property
     def size(self) -> int:
@@ -61,97 +64,39 @@ def _read_part(path: str, start: int, length: int) -> bytes | None:
     return part if len(part) == length else None
 
 
-class _Pipe:
-    """Bytes that come only once. What a comparison takes from them waits in a temporary file."""
-
-    def __init__(self, file: InputFile, closing: ExitStack) -> None:
-        self.descriptor = 0
-        if file.path != STDIN:
-            self.descriptor = closing.enter_context(open(file.path, "rb")).fileno()  # noqa: SIM115
-        self._closing = closing
-        self._blocks = read_blocks(self.descriptor, lambda _: None)
-        self._held: BinaryIO | None = None
-        self._held_bytes = 0
-        self._hasher = xxhash.xxh3_64()
-        self._hashes: list[tuple[int, int]] = []
-        self._size = 0
-        self._next_hash_at = 1
-
-    @property
-    def hashes(self) -> list[tuple[int, int]]:
-        """Of what was read. Each length is an eighth more than the last, so a change shows soon."""
-        return [*self._hashes, (self._size, self._hasher.intdigest())]
-
-    def starts_with(self, fingerprint: Fingerprint) -> bool:
-        """Waits for no more of the pipe than it takes to tell."""
-        hasher, done = xxhash.xxh3_64(), 0
-        for size, expected in fingerprint.hashes:
-            while done < size:
-                if not (part := self._look_ahead(done, min(size - done, BLOCK_BYTES))):
-                    return False
-                hasher.update(part)
-                done += len(part)
-            if hasher.intdigest() != expected:
-                return False
-        return True
-
-    def read(self, before_waiting: Callable[[int], None]) -> Blocks:
-        """The pipe from its first byte."""
-        if self._held:
-            self._held.seek(0)
-            while block := self._held.read(BLOCK_BYTES):
-                yield self._hashed(block)
-            self._held.close()
-        before_waiting(self.descriptor)
-        for block in self._blocks:
-            yield self._hashed(block)
-            before_waiting(self.descriptor)
-
-    def _look_ahead(self, start: int, most: int) -> bytes:
-        held = self._held = self._held or self._closing.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        held.seek(start)
-        if start == self._held_bytes:
-            self._held_bytes += held.write(next(self._blocks, b""))
-            held.seek(start)
-        return held.read(most)
-
-    def _hashed(self, block: bytes) -> bytes:
-        rest = memoryview(block)
-        while rest:
-            part = rest[: self._next_hash_at - self._size]
-            self._hasher.update(part)
-            self._size += len(part)
-            rest = rest[len(part) :]
-            if self._size == self._next_hash_at:
-                self._hashes.append((self._size, self._hasher.intdigest()))
-                self._next_hash_at += self._size // 8 + 1
-        return block
-
-
 class Inputs:
     """A scan's inputs, and the fingerprints of those that it has begun to read."""
 
-    def __init__(self, files: list[InputFile], closing: ExitStack) -> None:
+    def __init__(self, files: list[InputFile], reader: FileReader, closing: ExitStack) -> None:
+        self._reader = reader
+        self._records: dict[str, record_hashes.RecordHashes] = {}
         self._files = {_full_path(file.path): file for file in files}
         self._closing = closing
-        self._pipes: dict[str, _Pipe] = {}
-        self._begun: dict[str, Fingerprint | None] = {}
+        self._pipes: dict[str, Pipe] = {}
+        self._begun: dict[str, list[tuple[int, int]]] = {}
 
-    def begin(self, file: InputFile) -> None:
-        """Call when records of a file reach the detector."""
-        if file.path in self._begun:
+    def add(self, batch: Batch) -> None:
+        """Call with each batch that reaches the detector."""
+        if not (file := batch.source.file) or not batch.documents:
             return
-        self._begun[file.path] = None
-        if file.size is not None:
-            size = _size_that_stays(file)
-            hashes = [(size, sampled_hash(file.path, size) or 0)]
-            self._begun[file.path] = Fingerprint(_full_path(file.path), hashes)
+        if file.path not in self._begun:
+            self._begun[file.path] = []
+            if file.size is not None:
+                self._begun[file.path] = [(file.size, sampled_hash(file.path, file.size) or 0)]
+                if record_hashes.grows_by_rewriting(batch.source):
+                    self._records[file.path] = record_hashes.RecordHashes()
+        if file.path in self._records:
+            self._records[file.path].add(batch)
 
     def fingerprints(self) -> list[Fingerprint]:
-        """A file's covers all of it, and a pipe's what has been read."""
+        """A file's covers all of its bytes, and a pipe's those that have been read."""
         return [
-            known or Fingerprint(_full_path(path), self._pipes[path].hashes)
-            for path, known in self._begun.items()
+            Fingerprint(
+                _full_path(path),
+                hashes or self._pipes[path].hashes,
+                self._records[path].hashes if path in self._records else [],
+            )
+            for path, hashes in self._begun.items()
         ]
 
     def contain(self, earlier: list[Fingerprint]) -> bool:
@@ -162,13 +107,17 @@ class Inputs:
             and all(self._starts_with(self._files[each.path], each) for each in earlier)
         )
 
+    def unchanged(self, earlier: list[Fingerprint]) -> Iterator[str]:
+        """The names of the files that start with the very bytes of an earlier input."""
+        for each in earlier:
+            file = self._files.get(each.path)
+            if file and file.size and sampled_hash(file.path, each.size) == each.hashes[-1][1]:
+                yield file.name
+
     def are_just(self, earlier: list[Fingerprint]) -> bool:
         """Whether inputs that contain the earlier ones are files with nothing added."""
         sizes = {fingerprint.path: fingerprint.size for fingerprint in earlier}
-        return all(
-            file.size is not None and _size_that_stays(file) == sizes.get(path, 0)
-            for path, file in self._files.items()
-        )
+        return all(file.size == sizes.get(path, 0) for path, file in self._files.items())
 
     def read_pipe(self, file: InputFile, before_waiting: Callable[[int], None]) -> Blocks:
         """A pipe's blocks. `before_waiting` gets its descriptor before each read."""
@@ -186,31 +135,28 @@ class Inputs:
                     return True
         return False
 
-    def _pipe(self, file: InputFile) -> _Pipe:
+    def _pipe(self, file: InputFile) -> Pipe:
         if file.path not in self._pipes:
-            self._pipes[file.path] = _Pipe(file, self._closing)
+            self._pipes[file.path] = Pipe(file, self._closing)
         return self._pipes[file.path]
 
     def _starts_with(self, file: InputFile, fingerprint: Fingerprint) -> bool:
         if file.size is None:
-            return self._pipe(file).starts_with(fingerprint)
-        return sampled_hash(file.path, fingerprint.size) == fingerprint.hashes[-1][1]
-
-
-def stays_quiet(descriptor: int, seconds: float) -> bool:
-    """Waits for a pipe to bring something, and says whether it did not. Windows cannot tell."""
-    return sys.platform != "win32" and not select.select([descriptor], [], [], seconds)[0]
+            return self._pipe(file).starts_with(fingerprint.hashes)
+        if sampled_hash(file.path, fingerprint.size) == fingerprint.hashes[-1][1]:
+            return True
+        if not fingerprint.records or file.path == STDIN:
+            return False
+        reader = copy.copy(self._reader)
+        reader.skipped = Counter()
+        try:
+            return record_hashes.start_with(reader.read([file.path]), fingerprint.records)
+        except StreamDedupError:  # the scan meets it too, and says so
+            return False
 
 
 def _full_path(path: str) -> bytes:
     return os.fsencode(path if path == STDIN else os.path.abspath(path))
-
-
-def _size_that_stays(file: InputFile) -> int:
-    size = file.size or 0
-    length = min(size, 64)
-    found = _ARRAY_END.search(_read_part(file.path, size - length, length) or b"")
-    return size - len(found[0]) if found else size
 
 
 def _file_blocks(path: str) -> Iterator[bytes]:

@@ -26,6 +26,7 @@ from stream_dedup.formats.files.tables.table import (
     cast_batch,
     map_schema,
     rows_per_batch,
+    size_of_rows,
     without_view,
 )
 
@@ -100,7 +101,7 @@ def _records(
             done += batch.rows or 0
             continue
         batch = cast_batch(batch, map_schema(batch.schema, without_view))
-        step = rows_per_batch(batch.nbytes, len(batch))
+        step = rows_per_batch(size_of_rows(batch), len(batch))
         for start in range(0, len(batch), step):
             part = batch.slice(start, step)
             rows = range(done, done + len(part))

@@ -43,6 +43,12 @@ def rows_per_batch(size: int, rows: int) -> int:
     return max(1, min(_MOST_ROWS, BLOCK_BYTES // (size // max(rows, 1) + 1)))
 
 
+def size_of_rows(batch: Any) -> int:
+    """A batch's bytes without its columns' dictionaries, which it shares with other batches."""
+    own = (c.indices if pa.types.is_dictionary(c.type) else c for c in batch.columns)
+    return sum(column.nbytes for column in own)
+
+
 def map_type(kind: Any, change: Callable[[Any], Any]) -> Any:
     """A type with `change` applied to it and to every type inside it."""
 

@@ -25,6 +25,7 @@ from stream_dedup.formats.files.tables.table import (
     cast_batch,
     map_schema,
     map_type,
+    size_of_rows,
     without_view,
 )
 
@@ -91,7 +92,7 @@ class TableWriter:
         """Add these rows of a batch."""
         with _explained(source.name):
             self._waiting.append(cast_batch(batch.take(rows), self._schema))
-            self._waiting_bytes += self._waiting[-1].nbytes
+            self._waiting_bytes += size_of_rows(self._waiting[-1])
             if self._waiting_bytes >= _GROUP_BYTES or self._kind != "parquet":
                 self._write_waiting()
 

@@ -1,6 +1,7 @@
 """What `scan` tells its user on stderr, and the file of rejected records."""
 
 import base64
+import logging
 import sys
 import time
 from collections import Counter
@@ -37,6 +38,7 @@ class ScanReport:
         self.rejected = 0
         self.dropped = 0
         self._alerts: Counter[bool] = Counter()
+        self._remarks: list[str] = []
         self._reader = reader
         self.rejects_file: OutputFile | None = None
         self._started = time.monotonic()
@@ -44,19 +46,47 @@ class ScanReport:
         self._on_terminal = sys.stderr.isatty()
 
     def __enter__(self) -> Self:
+        if logging.lastResort:
+            logging.lastResort.addFilter(self._make_room)
         return self
 
     def __exit__(self, *_: object) -> None:
+        if logging.lastResort:
+            logging.lastResort.removeFilter(self._make_room)
         self.hide_progress()
 
-    def start(self, engine: "Engine") -> None:
-        """Call when the engine is ready, so that its counts and the time start here."""
+    def start_clock(self) -> None:
+        """Call when the engine is ready."""
         self._started = time.monotonic()
-        self._before = self._after = engine.stats()
 
-    def add_engine_counts(self, engine: "Engine") -> None:
-        """Call when the last batch is done."""
-        self._after = engine.stats()
+    def note_engine_counts(self, engine: "Engine") -> None:
+        """Call after the last batch. The summary then says what may have hidden a duplicate."""
+        counts = engine.counts()
+        remarks = [
+            (
+                counts.replaced,
+                "Records that replaced other content under the same id: {:,}. The two were not "
+                "compared. If they are different documents, name another --id-field, or set "
+                "--id-field '' --url-field '' to number the records.",
+            ),
+            (
+                counts.resent,
+                "Records that repeated both the id and the content of an earlier one: {:,}. "
+                "To drop such records, add --drop-resends.",
+            ),
+            (counts.dropped_resends, "Resends among the dropped records: {:,}."),
+            (
+                counts.unfinished,
+                "Unfinished documents, which match nothing until their last piece comes: {:,}. "
+                "If `more` is a field of your own, set --op-field ''.",
+            ),
+            (
+                engine.stats().capped_buckets,
+                "Crowded buckets that a lookup read only in part: {:,}. Near-duplicates may have "
+                "been missed, though no identical text. To read more, raise --bucket-limit.",
+            ),
+        ]
+        self._remarks = [remark.format(count) for count, remark in remarks if count]
 
     def add(self, accepted: int, result: BatchResult, rejects: list[Reject]) -> None:
         """Take in one batch's outcome."""
@@ -97,6 +127,8 @@ class ScanReport:
         if skipped := +self._reader.skipped:
             reasons = ", ".join(f"{why} ({count:,})" for why, count in skipped.most_common())
             self.say(f"Skipped {skipped.total():,}: {reasons}.")
+        for remark in self._remarks:
+            self.say(remark)
         if self.rejected and not self.rejects_file:
             self.say("To keep the rejected records, add --rejects FILE.")
 
@@ -105,6 +137,11 @@ class ScanReport:
         if self._progress and self._progress.live.is_started:
             with suppress(OSError):
                 self._progress.stop()
+
+    def _make_room(self, _: logging.LogRecord) -> bool:
+        """A log filter that lets all through, once the bar is out of the way."""
+        self.hide_progress()
+        return True
 
     def _show_progress(self) -> None:
         if not self._progress:

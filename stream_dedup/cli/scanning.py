@@ -97,7 +97,7 @@ class _Scan:
         except BaseException:
             self._fail()
             raise
-        self._report.add_engine_counts(self._engine)
+        self._report.note_engine_counts(self._engine)
 
     def _load_engine(self, settings: Settings, threads: int, closing: ExitStack) -> None:
         if self._names.state:
@@ -118,7 +118,7 @@ class _Scan:
             from stream_dedup.engine.engine import Engine
 
             self._engine = Engine(settings, threads)
-        self._report.start(self._engine)
+        self._report.start_clock()
 
     def _open_outputs(self) -> None:
         state = self._state

@@ -200,3 +200,37 @@ def test_control_characters_in_alerts_and_rejects_are_escapes(scan):
     shown = (done.stdout + done.stderr.encode() + Path("bad").read_bytes()).decode()
     assert "é" in shown
     assert shown.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    ("content", "count", "remedy"),
+    [
+        (event(0, A) + event(0, B) + event(1, A), "same id: 1.", ["--id-field=", "--url-field="]),
+        (
+            b"".join(
+                event(None, t, url=f"https://a.example/#{n}") for n, t in enumerate([A, B, A])
+            ),
+            "same id: 2.",
+            ["--id-field=", "--url-field="],
+        ),
+        (event(1, A) * 2, "of an earlier one: 1.", ["--drop-resends"]),
+        (event(1, A, more=True) + event(2, A, more=True), "piece comes: 2.", ["--op-field="]),
+    ],
+    ids=["ids restart", "urls as ids", "a row twice", "a column named more"],
+)
+def test_the_summary_counts_what_hid_a_duplicate_and_its_remedy_works(scan, content, count, remedy):
+    summary = scan("-", stdin=content).stderr.partition("Scanned")[2]
+    assert count in summary
+    assert " 0 dropped" in summary
+    assert all(option.rstrip("=") in summary for option in remedy)
+    summary = scan("-", *remedy, stdin=content).stderr
+    assert " 1 dropped" in summary
+    assert count not in summary
+    assert ("Resends among the dropped records: 1." in summary) == ("--drop-resends" in remedy)
+
+
+def test_the_summary_counts_crowded_buckets_of_this_scan_alone(scan):
+    content = b"".join(event(n, f"{prose(0, 300)} {prose(n + 1, 3)}") for n in range(40))
+    options = ("--threshold", "1", "--verify", "exact", "--state", "s")
+    assert "raise --bucket-limit" in scan("-", *options, "--bucket-limit=2", stdin=content).stderr
+    assert "--bucket-limit" not in scan("-", *options, stdin=event("a", A)).stderr

@@ -81,7 +81,7 @@ class UniqueWriter:
         left_out, start = result.dropped.union(result.rejected), 0
         # In a change stream, a row that has become a duplicate is deleted.
         for end in sorted(result.dropped) if batch.decoder and batch.decoder.envelope else ():
-            if withdrawal := batch.withdrawal(end, None):
+            if withdrawal := batch.withdrawal(end, result.replaced.get(end)):
                 self._write_kept(batch, [n for n in range(start, end) if n not in left_out])
                 self._write_records(withdrawal, None, are_lines=False)
                 start = end

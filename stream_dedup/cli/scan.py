@@ -39,7 +39,7 @@ def command(
     """Find near-duplicates in files, folders or stdin (-), read in the order given.
 
     Alerts go to stdout as JSON Lines, and the summary to stderr. The exit status is 3 if some
-    records were rejected.
+    records were rejected. If a scan fails or is stopped, run the same command again.
     """
     from stream_dedup.cli.scan_outputs import Outputs
     from stream_dedup.cli.scanning import scan

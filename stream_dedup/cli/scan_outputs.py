@@ -43,8 +43,8 @@ def refuse_overwriting(paths: Sequence[str], outputs: Outputs) -> None:
             raise SettingsError(f"{option} needs a file, because alerts go to stdout")
         if (identity := _identity(path)) != _NO_FILE and identity in taken:
             raise SettingsError(
-                f"{option} {path} would overwrite {taken[identity]}: name a file that is neither"
-                " an input nor in an input's folder"
+                f"{option} {path} would overwrite {taken[identity]}: name another file, outside "
+                "any folder that is scanned"
             )
     if outputs.unique and outputs.rejects and outputs.unique != os.devnull:
         linked = _identity(outputs.unique) == _identity(outputs.rejects) != _NO_FILE

@@ -128,7 +128,7 @@ class _Scan:
             )
             if output.start and state and state.start.carries_on:
                 self._report.say(f"Adding to {output.location}, which a stopped scan began.")
-            elif output.live and output.replaces_a_file and sys.stderr.isatty():
+            elif output.live and output.replaces_a_file:
                 self._report.say(f"Writing to {output.location} until the input ends.")
         self._report.rejects_file = self._outputs.get("--rejects")
         if unique := self._outputs.get("--unique"):

@@ -164,7 +164,8 @@ def test_an_open_pipe_alerts_at_once_and_a_signal_saves_the_state(scan, sent, st
 
 def test_a_closed_pipe_ends_quietly(scan):
     scan("-", stdin=event(1, A) + event(2, A))  # any compiling is announced here
-    with scanning(save("a.jsonl", b"".join(event(n, A) for n in range(5_000)))) as process:
+    twins = b"".join(event(n, prose(n // 2, 20)) for n in range(10_000))
+    with scanning(save("a.jsonl", twins)) as process:
         process.stdout.readline()
         process.stdout.close()
         assert (process.wait(), process.stderr.read()) == (0, b"")

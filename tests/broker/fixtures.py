@@ -8,6 +8,7 @@ import pytest
 from tests.broker.discovery import any_broker
 from tests.broker.jars import BrokerUnavailable
 from tests.broker.local import LocalBroker
+from tests.broker.sharing import shared_broker
 
 
 def skip_or_fail_in_ci(reason):
@@ -17,11 +18,15 @@ def skip_or_fail_in_ci(reason):
 
 
 @pytest.fixture(scope="session")
-def bootstrap_servers():
+def bootstrap_servers(tmp_path_factory):
     """A broker that all tests share, so each needs topic and group names of its own."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    common_folder = tmp_path_factory.getbasetemp().parent
     with ExitStack() as stack:
         try:
-            servers = stack.enter_context(any_broker())
+            servers = stack.enter_context(
+                shared_broker(common_folder, worker) if worker else any_broker()
+            )
         except BrokerUnavailable as missing:
             skip_or_fail_in_ci(f"no Kafka broker: {missing}")
         yield servers

@@ -1,6 +1,7 @@
 import json
 import random
 
+import pytest
 from kafka.admin import ConfigResource
 
 from tests.kafka.pipeline import encode, story
@@ -33,6 +34,7 @@ def test_bad_records_are_kept_with_reason_and_origin_and_the_stream_goes_on(pipe
     assert pipeline.unique() == [encode(story(1, seq=0))]
 
 
+@pytest.mark.slow
 def test_a_20_mb_document_is_ordinary(pipeline, tmp_path):
     text = noise(20_000_000)
     events = [{"id": "a", "text": text}, {"id": "b", "text": text + " and more"}]

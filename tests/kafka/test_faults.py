@@ -74,6 +74,7 @@ def kill_again_and_again(pipeline, kills, seed, *options):
     return unbroken_run(sent, window=WINDOW[1], mirrors="--mirrors" in options)
 
 
+@pytest.mark.slow
 def test_kill_9_at_random_moments_loses_nothing_and_repeats_nothing(pipeline):
     alerts, unique = kill_again_and_again(pipeline, 30 if LONG else 6, 1, "--mirrors")
     assert len(alerts) > 100 and any(alert["type"] == "mirror" for alert in alerts)
@@ -81,6 +82,7 @@ def test_kill_9_at_random_moments_loses_nothing_and_repeats_nothing(pipeline):
     assert pipeline.unique() == unique
 
 
+@pytest.mark.slow
 def test_at_least_once_loses_nothing_and_invents_nothing(pipeline):
     guarantee = ("--guarantee", "at-least-once")
     alerts, unique = kill_again_and_again(pipeline, 12 if LONG else 3, 2, *guarantee)
@@ -147,18 +149,21 @@ def test_a_fenced_writer_does_not_fence_its_successor(pipeline):
         assert new.flush()[-1] > 0
 
 
+@pytest.mark.slow
 def test_a_frozen_process_is_fenced_and_the_standby_takes_over(pipeline):
     alerts, unique = freeze_and_thaw(pipeline, 8 if LONG else 2)
     assert pipeline.alerts() == alerts
     assert pipeline.unique() == unique
 
 
+@pytest.mark.slow
 def test_a_frozen_process_cannot_damage_the_state_without_transactions(pipeline):
     alerts, unique = freeze_and_thaw(pipeline, 6 if LONG else 1, "--guarantee", "at-least-once")
     assert set(map(encode, pipeline.alerts())) == set(map(encode, alerts))
     assert set(pipeline.unique()) == set(unique)
 
 
+@pytest.mark.slow
 def test_a_broker_restart_is_waited_out(local_broker, make_pipeline):
     broker = local_broker()
     pipeline = make_pipeline(broker.bootstrap_servers)
@@ -180,6 +185,7 @@ def test_a_broker_restart_is_waited_out(local_broker, make_pipeline):
     process.wait_for_phase("disconnected").stop()
 
 
+@pytest.mark.slow
 def test_a_second_run_stands_by_on_a_broker_with_kafkas_own_timing(local_broker, make_pipeline):
     pipeline = make_pipeline(local_broker(shortcuts=False).bootstrap_servers, partitions=2)
     plain = ("run", "--bootstrap-servers", pipeline.servers, "--input-topic", pipeline.input)

@@ -1,6 +1,7 @@
 import json
 import time
 
+import pytest
 from kafka import TopicPartition
 
 from tests.kafka.pipeline import encode, mixed_events, story, unbroken_run
@@ -18,6 +19,7 @@ def send_and_compare_with_scan(pipeline, path, *options):
     return [json.loads(line) for line in scanned]
 
 
+@pytest.mark.slow
 def test_reuters_through_send_and_run_gives_the_alerts_of_scan(pipeline):
     assert len(send_and_compare_with_scan(pipeline, corpus_path("reuters21578.jsonl.gz"))) > 400
 
@@ -66,6 +68,7 @@ def test_every_codec_is_read_and_unique_records_keep_key_headers_and_time(pipeli
     ]
 
 
+@pytest.mark.slow
 def test_input_of_aborted_transactions_is_never_seen(pipeline):
     events, kept = mixed_events(2_000), []
     with pipeline.producer(transactional_id=pipeline.input, retry_backoff_ms=10) as producer:

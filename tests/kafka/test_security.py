@@ -23,6 +23,8 @@ from tests.broker.local import LocalBroker, free_port
 from tests.kafka.pipeline import encode, story, wait_until
 from tests.support import run_command
 
+pytestmark = pytest.mark.slow
+
 PASSWORD, KEY_PASSWORD = "correct-horse-7", "key-phrase-9"
 SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 PLAIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_app="{PASSWORD}";'

@@ -67,8 +67,8 @@ def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
 def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works(pipeline):
     pipeline.put([story(1), story(2)])
     pipeline.run()
-    # Before the first record there is only a transaction's marker, which nobody misses.
-    first = pipeline.read(pipeline.state_topic)[0].offset
+    # Before the first chunk there is nothing that a recovery would miss.
+    first = next(r.offset for r in pipeline.read(pipeline.state_topic) if r.key[:5] == b"chunk")
     pipeline.admin.delete_records({TopicPartition(pipeline.state_topic, 0): first})
     assert first and "Recovered 2 documents" in pipeline.run()
     pipeline.admin.delete_records({TopicPartition(pipeline.state_topic, 0): first + 1})
@@ -84,6 +84,7 @@ def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works
     assert pipeline.pairs() == [("d4", "d2")]
 
 
+@pytest.mark.slow
 def test_memory_and_stored_state_are_flat_over_ten_windows(pipeline):
     window = 20_000 if LONG else 3_000
     process = pipeline.start("--window", f"{window}s")

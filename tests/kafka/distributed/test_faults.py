@@ -14,6 +14,8 @@ from tests.kafka.distributed.cluster import DISTRIBUTED, put_in_order, wait_for_
 from tests.kafka.pipeline import LONG, encode, mixed_events, story, unbroken_run
 from tests.support import read_corpus
 
+pytestmark = pytest.mark.slow
+
 EVERY_MATCH = ("--max-matches", 1_000)
 
 

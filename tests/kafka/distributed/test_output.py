@@ -21,6 +21,7 @@ def run_together(pipeline, count, *options):
     return workers
 
 
+@pytest.mark.slow
 def test_reuters_over_six_partitions_and_three_workers_gives_the_pairs_of_scan(make_pipeline):
     name, every_match = "reuters21578.jsonl.gz", ("--max-matches", 1_000)
     scanned = run_command("scan", corpus_path(name), *every_match)
@@ -40,6 +41,7 @@ def test_reuters_over_six_partitions_and_three_workers_gives_the_pairs_of_scan(m
     assert all(0.25 < w.metrics()["live_documents"] / count < 0.42 for w in workers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"window": "300s"}, {"verify": "exact", "max_matches": 2}], ids=str
 )
@@ -67,6 +69,7 @@ def test_mirror_alerts_are_those_of_one_process(make_pipeline):
     cluster.assert_output_is(pipeline, expected)
 
 
+@pytest.mark.slow
 def test_twins_that_come_at_one_instant_on_two_workers_give_one_alert(make_pipeline):
     pipeline = make_pipeline(partitions=2)
     workers = cluster.wait_until_shared(cluster.start(pipeline, 3), 2)
@@ -101,18 +104,20 @@ def test_twins_that_come_at_one_instant_on_two_workers_give_one_alert(make_pipel
         worker.stop()
 
 
-def test_a_piece_without_its_key_is_a_dead_letter_and_a_stray_one_is_logged(make_pipeline):
+def test_a_piece_without_its_key_is_a_dead_letter_and_one_on_another_partition_is_taken(
+    make_pipeline,
+):
     pipeline, text = make_pipeline(partitions=2), prose(1, 60)
     pieces = [{"id": "a", "text": text[:99], "more": True}, {"id": "b", "text": "x", "seq": 0}]
     pipeline.put([(None, encode(pieces[0])), (b"other", encode(pieces[1])), (b"k", b"{")])
     pipeline.put([story(1), story(2), pieces[0], {"id": "a", "op": "append", "text": text[99:]}])
-    pipeline.put([{"id": "d2", "op": "append", "text": "more"}], partition=1)
-    log = pipeline.run(DISTRIBUTED)
+    pipeline.put([{"id": "d2", "op": "append", "text": " more"}], partition=1)
+    pipeline.put([story(3, like=2)])
+    pipeline.run(DISTRIBUTED)
     reasons = {facts["offset"]: facts["reason"] for _, facts in pipeline.dead_letters()}
     assert sorted(reasons) == ["0", "1", "2"]
     assert "need its id as their Kafka key" in reasons["0"]
     assert reasons["0"].endswith("this piece of 'a' has no key")
     assert reasons["1"].endswith("this piece of 'b' has the key 'other'")
     assert reasons["2"].startswith("not valid JSON")
-    assert pipeline.pairs() == [("a", "d1")]
-    assert "came on another partition" in log and "'d2'" in log
+    assert sorted(pipeline.pairs()) == [("a", "d1"), ("d3", "d2")]

@@ -54,7 +54,7 @@ def board_of(log):
 
 
 def test_the_first_message_to_be_complete_counts():
-    dead, slow, quick = records("a", b"dead"), records("b", b"slow"), records(FORMAT, "c", b"quick")
+    dead, slow, quick = records("a", b"dead"), records("b", b"slow"), records("c", b"quick")
     others = [(None, b"x"), (b"\xff", None), *records("d", b"old", index="earlier")]
     log = [dead[0], slow[0], *others, quick[0], quick[0], quick[1]]
     assert board_of(log).missing(0, "offer") == [0]

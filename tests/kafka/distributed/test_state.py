@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from kafka import TopicPartition
 
 from tests.kafka.distributed import cluster
@@ -9,7 +10,8 @@ from tests.kafka.distributed.cluster import DISTRIBUTED, put_in_order
 from tests.kafka.pipeline import mixed_events, story, unbroken_run, wait_until
 
 
-def test_a_plain_runs_state_carries_over_despite_a_crash_and_for_good(make_pipeline):
+@pytest.mark.slow
+def test_an_unsharded_runs_state_carries_over_despite_a_crash_and_for_good(make_pipeline):
     pipeline, events = make_pipeline(partitions=3), mixed_events(4_000)
     put_in_order(pipeline, events[:2_000])
     pipeline.run()
@@ -27,11 +29,12 @@ def test_a_plain_runs_state_carries_over_despite_a_crash_and_for_good(make_pipel
     assert "add --distributed" in pipeline.refusal()
 
 
+@pytest.mark.slow
 def test_other_kinds_of_member_are_refused_and_the_group_goes_on(make_pipeline):
     pipeline = make_pipeline(partitions=2)
-    plain = pipeline.start().wait_for_phase("active")
+    unsharded = pipeline.start().wait_for_phase("active")
     assert "differs in --distributed" in pipeline.refusal(DISTRIBUTED)
-    plain.stop()
+    unsharded.stop()
     (worker,) = cluster.wait_until_shared(cluster.start(pipeline, 1), 2)
     log = pipeline.run(DISTRIBUTED, "--threshold", 0.8, "--window", "1h", status=2)
     assert "window is unset there and 3600.0 here" in log
@@ -41,6 +44,7 @@ def test_other_kinds_of_member_are_refused_and_the_group_goes_on(make_pipeline):
     assert worker.metrics()["recoveries_total"] == 1, "a rebalance cost a shard that stayed"
 
 
+@pytest.mark.slow
 def test_new_partitions_get_shards_while_running_and_while_stopped(make_pipeline):
     pipeline = make_pipeline(partitions=2)
 
@@ -64,6 +68,7 @@ def test_new_partitions_get_shards_while_running_and_while_stopped(make_pipeline
     assert sorted(pipeline.pairs()) == [("d20", "d13"), ("d3", "d0"), ("d4", "d0")]
 
 
+@pytest.mark.slow
 def test_internal_topics_stay_bounded_with_small_message_limits(make_pipeline):
     pipeline = make_pipeline(partitions=2)
     exchange = pipeline.exchange_topic

@@ -12,6 +12,7 @@ from tests.formats.values.registry import (
     change,
     change_schema,
 )
+from tests.support import prose, run_command
 
 KINDS = ["avro", "protobuf", "json"]
 # The delete of an id that no document has.
@@ -161,3 +162,14 @@ def test_bad_records_name_the_cause(record, envelope, reason):
 def test_an_option_that_contradicts_the_envelope_is_refused(options):
     with pytest.raises(SettingsError):
         Decoder(envelope="debezium", **options)
+
+
+def test_the_unique_file_of_a_scan_is_a_change_stream_too(tmp_path):
+    one, other = prose(1), prose(2)
+    events = [change("c", 1, one), change("r", 2, other), {"ts_ms": 1}]
+    copies = [change("r", 2, one), change("c", 3, one), change("u", 3, one)]
+    lines = "".join(json.dumps(event) + "\n" for event in events + copies)
+    unique = tmp_path / "unique.jsonl"
+    done = run_command("scan", "-", "--envelope=debezium", "--unique", unique, stdin=lines.encode())
+    assert done.returncode == 0
+    assert list(map(json.loads, unique.read_text().splitlines())) == [*events, change("d", 2, one)]

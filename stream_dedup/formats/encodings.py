@@ -35,7 +35,7 @@ _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _FEW_LETTERS = 64
 _NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[A-Za-z][ƒˆ˜‰‹›‚„†‡¡-¬¯-³µ¶¸-¿][A-Za-zÀ-ÿ]|[a-z][ŠŽŒŸÀ-Þ]")
 _KOREAN = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*")
-_CHINESE = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*")
+_CHINESE = re.compile(rb"(?:[\0-\x7f]|[\xa1-\xa3\xa8\xb0-\xd7][\xa1-\xfe])*")
 
 
 def marked_encoding(head: bytes) -> tuple[str, bytes]:

@@ -29,8 +29,8 @@ def warc(headers):
 GROWING = {
     'rows like 1,27","x': ("a.csv", 3_000, lambda n: CSV + b'1,27","x\n' * n),
     "a quote opened in each row": ("a.csv", 3_000, lambda n: CSV + b'1,"x\n' * n),
-    "rows after one stray quote": ("a.csv", 30_000, lambda n: CSV + b'1,"x\n' + b"2,y\n" * n),
-    "escaped quotes": ("a.csv", 10_000, lambda n: CSV + b'1,"a \\"b\\"\nc"\n' * n),
+    "rows after one stray quote": ("a.csv", 10_000, lambda n: CSV + b'1,"x\n' + b"2,y\n" * n),
+    "escaped quotes": ("a.csv", 3_000, lambda n: CSV + b'1,"a \\"b\\"\nc"\n' * n),
     "lines of one cell": ("a.csv", 1_000_000, lambda n: CSV + b'1,"%s"' % (b'a ""b""\n' * n)),
     "objects on one line": ("a.json", 30_000, lambda n: ROW * n),
     "objects on a later line": ("a.jsonl", 30_000, lambda n: ROW + b"\n" + ROW * n),

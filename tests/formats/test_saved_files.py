@@ -89,6 +89,7 @@ def test_a_file_reads_the_same_however_it_is_saved(name):
         ("gbk", "今天天气很好，我们去公园散步吧"),
         ("gbk", "北京大学"),
         pytest.param("gbk", "码头仓库" * 80, id="gbk-repeated"),
+        pytest.param("gbk", "戴好歹靶" * 25 + " Zürich", id="gbk-accent"),
         ("cp874", "วันนี้อากาศดีมาก เราไปเดินเล่นที่สวนสาธารณะกันเถอะ"),
         ("big5", "今天天氣很好，我們去公園散步吧"),
         ("cp932", "今日は天気がいいので表を散歩しましょう"),

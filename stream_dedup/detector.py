@@ -83,7 +83,7 @@ class Detector:
 
     def add(self, document: Document) -> list[Alert]:
         """Apply one event. Raises RecordError for a bad one, which changes nothing."""
-        result = self._engine.add_batch((document,))
+        result = self._engine.add(document)
         if result.rejected:
             raise RecordError(result.rejected[0])
         return result.alerts

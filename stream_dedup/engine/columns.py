@@ -12,6 +12,7 @@ from stream_dedup.sketch.compiled import Array, Bytes
 
 # `op`. An event that its source could not read keeps its place, so that positions stay the same.
 PUT, APPEND, DELETE, UNREADABLE = range(4)
+OPS = ("put", "append", "delete")
 # Bits of `flags`. Tokens are the distinct 64-bit hashes of a set, and HTML is its main text.
 HAS_TEXT, HAS_HTML, HAS_TOKENS, HAS_SEQ, MORE = 1, 2, 4, 8, 16
 SPANS = ("id", "url", "key", "content")

@@ -12,7 +12,6 @@ from stream_dedup.engine import findings
 from stream_dedup.engine.alerting import Alerter
 from stream_dedup.engine.batch import Batch
 from stream_dedup.engine.columns import Columns
-from stream_dedup.engine.conversion import to_columns
 from stream_dedup.engine.interrupts import deferring_interrupts
 from stream_dedup.engine.notices import Notices
 from stream_dedup.engine.preparing import SLICE, Preparer
@@ -97,13 +96,22 @@ class Engine:
             stream_time if math.isfinite(stream_time) else None,
         )
 
+    def add(self, document: Document) -> BatchResult:
+        """Apply one event, at less cost than a batch of one."""
+        result, preparer = BatchResult(), self.preparers[0]
+        with self._lock:
+            self.check_whole()
+            columns = preparer.converter.to_columns((document,))
+            self._apply((preparer.prepare(columns, time.time()), columns.unreadable), 0, result)
+        return result
+
     def add_batch(
         self, documents: Sequence[Document], *, partitions: Sequence[int] | None = None
     ) -> BatchResult:
         """Apply events in order. `partitions` is stored, so that state can be sharded later."""
 
-        def slice_at(start: int) -> Columns:
-            columns = to_columns(documents[start : start + SLICE])
+        def slice_at(preparer: Preparer, start: int) -> Columns:
+            columns = preparer.converter.to_columns(documents[start : start + SLICE])
             if partitions is not None:
                 columns.events["source"] = partitions[start : start + SLICE]
             return columns
@@ -113,7 +121,7 @@ class Engine:
     def add_columns(self, columns: Columns) -> BatchResult:
         """Apply events in order, with no Python object for one that has no finding."""
 
-        def slice_at(start: int) -> Columns:
+        def slice_at(_: Preparer, start: int) -> Columns:
             unreadable = {at - start: reason for at, reason in columns.unreadable.items()}
             return Columns(columns.data, columns.events[start : start + SLICE], unreadable)
 
@@ -127,18 +135,15 @@ class Engine:
                 "duplicates from now on: make a new one"
             )
 
-    def _add_slices(self, count: int, slice_at: Callable[[int], Columns]) -> BatchResult:
+    def _add_slices(self, count: int, slice_at: Callable[[Preparer, int], Columns]) -> BatchResult:
         result, now = BatchResult(), time.time()
 
         def prepare(preparer: Preparer, start: int) -> _Prepared:
-            columns = slice_at(start)
+            columns = slice_at(preparer, start)
             return preparer.prepare(columns, now), columns.unreadable
 
         with self._lock:
             self.check_whole()
-            if count <= 1:  # a signal handler would cost more than the event
-                self._apply(prepare(self.preparers[0], 0), 0, result)
-                return result
             with deferring_interrupts() as raise_if_interrupted:
 
                 def apply(prepared: _Prepared, start: int) -> None:

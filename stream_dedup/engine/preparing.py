@@ -8,6 +8,7 @@ import numpy as np
 from stream_dedup.engine import columns, validation
 from stream_dedup.engine.batch import PREPARED, Batch, event_keys, sketch_content
 from stream_dedup.engine.columns import Columns
+from stream_dedup.engine.conversion import Converter
 from stream_dedup.index import entry as entries
 from stream_dedup.index.banding import bucket_keys
 from stream_dedup.index.entry import (
@@ -55,7 +56,7 @@ def _start_entry(data: Bytes, given: Struct, event: Struct, entry: Words) -> Non
     head = header(entry)
     name = view_bytes(data, given.id_start, given.id_end - given.id_start)
     url = view_bytes(data, given.url_start, given.url_end - given.url_start)
-    entries.write_names(entry, name, url)
+    entries.write_names(entry, name, view_bytes(url, 0, len(url) * (given.op != columns.DELETE)))
     head.timestamp, head.source = given.timestamp, given.source
     head.seq = given.seq if given.flags & columns.HAS_SEQ else NO_SEQ
     if given.op == columns.DELETE:
@@ -102,6 +103,7 @@ class Preparer:
         bands, self._rows = settings.banding
         self._drop_resends, self._watch_mark = bool(settings.drop_resends), watch_mark
         self._workspace = new_workspace(settings)
+        self.converter = Converter(SLICE)
         self._events = np.zeros(SLICE, PREPARED)
         self._entries = np.empty(SLICE * 128 + MAX_ENTRY_WORDS, np.uint64)
         self._keys = np.zeros((SLICE, bands + 2), np.uint32)

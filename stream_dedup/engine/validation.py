@@ -55,12 +55,12 @@ def check(event: Struct) -> int:
             return _SEQ
         if not _is_time(event.timestamp):
             return _TIMESTAMP
+        if event.url_end - event.url_start > MAX_NAME_BYTES:
+            return _LONG_URL
     if event.id_end == event.id_start:
         return _EMPTY_ID
     if event.id_end - event.id_start > MAX_NAME_BYTES:
         return _LONG_ID
-    if event.url_end - event.url_start > MAX_NAME_BYTES:
-        return _LONG_URL
     return ACCEPTED if _is_time(event.received) else _RECEIVED
 
 

@@ -102,11 +102,20 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             )
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached, and releases the GIL."""
-    dispatcher: Any = numba.njit(nogil=True, forceinline=False, **_OPTIONS)(function)
+def _external(function: Function, *, nogil: bool) -> Function:
+    dispatcher: Any = numba.njit(nogil=nogil, forceinline=False, **_OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached, and releases the GIL."""
+    return _external(function, nogil=True)
+
+
+def kernel_with_gil(function: Function) -> Function:
+    """A kernel that reads Python objects."""
+    return _external(function, nogil=False)
 
 
 def _internal(function: Function, *, inline: bool) -> Function:

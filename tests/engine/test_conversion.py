@@ -3,6 +3,7 @@
 import enum
 import math
 import random
+import sys
 import uuid
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -12,9 +13,11 @@ import pandas as pd
 import pytest
 
 from stream_dedup import Detector, Document
-from stream_dedup.engine.columns import SPANS
-from stream_dedup.engine.conversion import to_columns
+from stream_dedup.engine.coercion import coerce
+from stream_dedup.engine.columns import HAS_SEQ, MORE, OPS, SPANS
+from stream_dedup.engine.conversion import Converter
 from stream_dedup.engine.engine import Engine
+from stream_dedup.errors import RecordError
 from stream_dedup.settings import Settings
 from tests.engine.streams import wild_stream
 from tests.support import prose
@@ -22,7 +25,7 @@ from tests.support import prose
 Colour = enum.Enum("Colour", {"RED": "red"})
 USUAL = {
     "id": ["a", "é", "", "i" * 70_000],
-    "text": ["fox", "日本語", ""],
+    "text": ["fox", "日本語", "", "long " * 50_000],
     "url": [None, "", "https://é.example/"],
     "timestamp": [None, 5, -1.5, math.nan, 1e30],
     "received": [None, 7.0],
@@ -35,9 +38,9 @@ ODD = {
     "timestamp": [pd.NaT, True, "5", "2026-03-01", 10**400, np.float32(2), datetime.now(UTC)],
     "received": ["soon", np.int64(3)],
     "key": ["text", "", 0],
-    "op": ["delete", "append", ["put"]],
+    "op": ["append", "".join(["app", "end"]), ["put"]],
     "more": [True, 0, None, pd.NA],
-    "seq": [0, -1, 1.5, math.nan],
+    "seq": [0, -1, 1.5, math.nan, 2**63, True],
     "tokens": [[1, b"x"], np.arange(3), "x"],
 }
 
@@ -45,19 +48,35 @@ ODD = {
 def rows(columns):
     for at, event in enumerate(columns.events):
         spans = [bytes(columns.data[event[f"{s}_start"] : event[f"{s}_end"]]) for s in SPANS]
-        yield spans, repr(event.tolist()[2 * len(SPANS) :]), columns.unreadable.get(at)
+        yield columns.unreadable.get(at) or (spans, repr(event.tolist()[2 * len(SPANS) :]))
+
+
+def row_in_python(document):
+    try:
+        name, content, url, time, op, more, seq, received, _, _, key, flags = coerce(document)
+    except RecordError as error:
+        return str(error)
+    flags |= MORE * more | HAS_SEQ * (seq is not None)
+    numbers = time, received, seq or 0, 0, OPS.index(op), flags
+    return [name.encode(), (url or "").encode(), key, content], repr(numbers)
 
 
 @pytest.mark.parametrize("field", [None, *ODD])
-def test_a_document_converts_in_any_batch_as_it_does_alone(field):
-    rng = random.Random(field)
+def test_the_kernel_reads_any_document_as_python_does(field):
+    rng, converter = random.Random(field), Converter(20)
     for value in ODD.get(field, [None] * 5):
         fields = [{name: rng.choice(values) for name, values in USUAL.items()} for _ in range(20)]
         for each in rng.choice([fields, fields[:1], fields[7:8]]) if field else ():
             each[field] = value
         documents = [Document(**each) for each in fields]
-        alone = [row for document in documents for row in rows(to_columns([document]))]
-        assert list(rows(to_columns(documents))) == alone
+        assert list(rows(converter.to_columns(documents))) == list(map(row_in_python, documents))
+
+
+def test_reading_documents_neither_keeps_nor_loses_a_reference():
+    text, key = prose(1), bytes(9)
+    before = [sys.getrefcount(each) for each in (text, key)]
+    Detector().add_batch(Document(name, text, key=key) for name in ["a", 1, None] * 100)
+    assert [sys.getrefcount(each) for each in (text, key)] == before
 
 
 def test_uuids_work_beside_a_number():
@@ -97,7 +116,7 @@ def test_what_is_no_batch_of_documents_raises(batch):
 
 def test_columns_give_what_their_documents_do():
     documents, settings = list(wild_stream(0, 1_500, ids=300)), Settings(window=100.0)
-    result = Engine(settings).add_columns(to_columns(documents))
+    result = Engine(settings).add_columns(Converter(1_500).to_columns(documents))
     assert result == Engine(settings).add_batch(documents)
     assert result.alerts and result.rejected
 

@@ -7,7 +7,6 @@ import msgspec
 import numpy as np
 
 from stream_dedup.engine.chunks import sketch_settings
-from stream_dedup.engine.conversion import to_columns
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.findings import DOCUMENT, FINDING, Findings
 from stream_dedup.engine.preparing import SLICE
@@ -39,7 +38,7 @@ def make_proposal(engine: Engine, partition: int, documents: Sequence[Document])
     events, entries, pieces = bytearray(), bytearray(), bytearray()
     unreadable: dict[int, str] = {}
     for start in range(0, len(documents), SLICE):
-        columns = to_columns(documents[start : start + SLICE])
+        columns = preparer.converter.to_columns(documents[start : start + SLICE])
         columns.events["source"] = partition
         unreadable |= {start + at: reason for at, reason in columns.unreadable.items()}
         batch = preparer.prepare(columns, now)

@@ -8,10 +8,12 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from stream_dedup.engine import findings
 from stream_dedup.engine.alerting import Alerter
 from stream_dedup.engine.batch import Batch
-from stream_dedup.engine.columns import Columns
+from stream_dedup.engine.columns import EVENT, Columns
 from stream_dedup.engine.interrupts import deferring_interrupts
 from stream_dedup.engine.notices import Notices
 from stream_dedup.engine.preparing import SLICE, Preparer
@@ -123,7 +125,8 @@ class Engine:
 
         def slice_at(_: Preparer, start: int) -> Columns:
             unreadable = {at - start: reason for at, reason in columns.unreadable.items()}
-            return Columns(columns.data, columns.events[start : start + SLICE], unreadable)
+            events = np.ascontiguousarray(columns.events[start : start + SLICE], EVENT)
+            return Columns(np.ascontiguousarray(columns.data, np.uint8), events, unreadable)
 
         return self._add_slices(len(columns.events), slice_at)
 

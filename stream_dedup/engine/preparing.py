@@ -22,7 +22,16 @@ from stream_dedup.index.entry import (
     header_field,
 )
 from stream_dedup.settings import Settings
-from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, kernel, signed
+from stream_dedup.sketch.compiled import (
+    Array,
+    Bytes,
+    Struct,
+    Words,
+    inlined,
+    kernel,
+    signed,
+    unchecked,
+)
 from stream_dedup.sketch.hashing import ONE, ZERO, hash_bytes
 from stream_dedup.sketch.intrinsics import fill_bytes, view_bytes, view_words
 from stream_dedup.sketch.workspace import new_workspace
@@ -68,6 +77,7 @@ def _start_entry(data: Bytes, given: Struct, event: Struct, entry: Words) -> Non
         head.first_piece_hash = hash_bytes(data, given.content_start, size)
 
 
+@unchecked
 @kernel
 def _prepare(
     workspace: Array, given: Array, batch: Batch, now: float, rows: int, drop_resends: bool

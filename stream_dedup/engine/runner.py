@@ -13,7 +13,9 @@ from stream_dedup.index.entry import MAX_ENTRY_WORDS
 from stream_dedup.index.store import Store
 from stream_dedup.mirrors.rules import LEAST_TOKENS
 from stream_dedup.settings import Settings, units_per_word
-from stream_dedup.sketch.compiled import Array, Words
+from stream_dedup.sketch.compiled import Array, Words, unchecked
+
+_apply = unchecked(applying.apply)
 
 
 class Runner:
@@ -49,7 +51,7 @@ class Runner:
         done, job = 0, self.job
         while True:
             before, loop = done, self._loop
-            done, found, self._oversized = applying.apply(
+            done, found, self._oversized = _apply(
                 self.workspace, self.store.index, loop, batch, done
             )
             if found:

@@ -118,6 +118,22 @@ def kernel_with_gil(function: Function) -> Function:
     return _external(function, nogil=False)
 
 
+def unchecked(compiled: Function) -> Function:
+    """A kernel without Numba's look at each argument's type, which costs more than one document.
+
+    Every call must have the types of the first, and its arrays must be contiguous.
+    """
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    return cast(Function, call)
+
+
 def _internal(function: Function, *, inline: bool) -> Function:
     dispatcher: Any = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template

@@ -9,8 +9,6 @@ import click
 from stream_dedup.cli.terminal import discard_stdout, printable
 from stream_dedup.errors import SettingsError, StreamDedupError
 
-__all__ = ["SUBCOMMANDS", "main", "printable"]
-
 SUBCOMMANDS = ("scan", "run", "send", "compare", "tune", "report")
 
 

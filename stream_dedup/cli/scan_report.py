@@ -82,7 +82,7 @@ class ScanReport:
             ),
             (
                 engine.stats().capped_buckets,
-                "Crowded buckets that a lookup read only in part: {:,}. Near-duplicates may have "
+                "Lookups that read a crowded bucket only in part: {:,}. Near-duplicates may have "
                 "been missed, though no identical text. To read more, raise --bucket-limit.",
             ),
         ]

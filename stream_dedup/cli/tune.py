@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
-from stream_dedup.cli.main import printable
 from stream_dedup.cli.options import subcommand
+from stream_dedup.cli.terminal import printable
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.settings import RECALL, SKETCHES, Settings
 

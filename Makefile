@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# The Kafka tests mostly wait, so this can be more than there are cores.
+TEST_PROCESSES ?= 4
 BIN := $(VENV)/bin
 
 .PHONY: demo kafka-demo test test-slow lint bench clean
@@ -12,7 +14,7 @@ kafka-demo: $(VENV)/.with-test
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m stream_dedup.precompile
-	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+	$(BIN)/python -m pytest -m "not slow" -n $(TEST_PROCESSES) $(ARGS)
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/python -m stream_dedup.precompile

@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 
 # Optional parts, joined by commas: avro, parquet, trafilatura.
-ARG EXTRAS=avro
+ARG EXTRAS=avro,protobuf
 WORKDIR /opt/source
 COPY pyproject.toml README.md ./
 COPY stream_dedup stream_dedup

@@ -22,6 +22,7 @@ def first_committed_value(servers):
         return next(consumer).value
 
 
+@pytest.mark.slow
 def test_a_committed_record_outlives_a_killed_broker(local_broker):
     broker = local_broker(listeners={"SECOND": "PLAINTEXT"})
     admin = KafkaAdminClient(bootstrap_servers=broker.bootstrap_servers)
@@ -47,6 +48,7 @@ def test_the_environment_comes_first(monkeypatch):
         assert servers == "127.0.0.1:1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ci", "outcome"), [("", "1 skipped"), ("true", "1 error")])
 def test_a_machine_with_no_broker_is_told_what_to_install(tmp_path, ci, outcome):
     (tmp_path / "test_it.py").write_text("def test_it(bootstrap_servers): pass")

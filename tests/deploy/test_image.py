@@ -30,7 +30,8 @@ def test_the_build_context_holds_what_is_copied():
 
 def test_the_files_agree_on_version_extras_user_and_port():
     assert load("kubernetes/kustomization.yaml")["images"][0]["newTag"] == PROJECT["version"]
-    assert re.search(r"ARG EXTRAS=(\w+)", DOCKERFILE)[1] in PROJECT["optional-dependencies"]
+    extras = re.search(r"ARG EXTRAS=(\S+)", DOCKERFILE)[1].split(",")
+    assert set(extras) <= PROJECT["optional-dependencies"].keys()
     assert int(re.search(r"USER (\d+)", DOCKERFILE)[1]) == POD["securityContext"]["runAsUser"] > 0
     assert {
         int(re.search(r"EXPOSE (\d+)", DOCKERFILE)[1]),

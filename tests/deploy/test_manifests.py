@@ -69,6 +69,7 @@ def fetch(port, path):
     pytest.fail(f"{path} never answered with success")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", ["compose", "kubernetes"])
 def test_the_deployed_command_serves_its_probes_and_metrics(platform, bootstrap_servers):
     topic, port = f"deploy-{uuid.uuid4().hex}", free_port()

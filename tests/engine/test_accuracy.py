@@ -33,6 +33,7 @@ def alerts_for(texts, **options):
     return Detector(**options).add_batch(Document(at, text) for at, text in enumerate(texts)).alerts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WORKLOADS)
 def test_the_defaults(name):
     texts, close = workload(name)

@@ -11,12 +11,13 @@ from tests.support import prose
 
 # So many one-row bands that no pair at the threshold is missed.
 THOROUGH = {"threshold": 0.6, "shingle": "word:2", "bands": 128, "rows": 1, "max_matches": 100}
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
 LIMITS = [{}, {"window": 30}, {"max_docs": 8}, {"window": 40, "max_docs": 12}]
 
 
 @pytest.mark.parametrize("limits", LIMITS)
 @pytest.mark.parametrize("mode", [{}, {"verify": "exact"}, {"sketch": "k-hash"}])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_an_orderly_stream_needs_no_more_than_its_own_times(seed, mode, limits):
     detector = Detector(**THOROUGH, **mode, **limits)
     model = Model(detector.settings, with_clock=False)
@@ -30,7 +31,7 @@ def test_an_orderly_stream_needs_no_more_than_its_own_times(seed, mode, limits):
 
 @pytest.mark.parametrize("options", [{}, {"window": 100}, {"window": 30, "drop_resends": True}])
 @pytest.mark.parametrize("shards", [0, 1, 2, 3, 4], ids="{} shards".format)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_wild_stream_agrees_with_the_model_in_any_rounds(seed, shards, options):
     """No shards is one process."""
     settings, rng = Settings(**THOROUGH, **options), random.Random(seed)
@@ -90,6 +91,7 @@ def test_an_index_that_grew_and_emptied_holds_nothing():
     assert (len(detector), store.state["live_words"], store.index.table.any()) == (0, 0, False)
 
 
+@pytest.mark.slow
 def test_memory_levels_off_though_the_documents_change_in_size():
     detector, sizes = Detector(max_docs=2_000), []
     for phase in range(60):

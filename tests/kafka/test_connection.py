@@ -12,6 +12,7 @@ from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted
 from stream_dedup.kafka.client.settings import parse_client_settings
 from stream_dedup.service.logs import _Formatter
+from tests.kafka.in_process import run_here
 from tests.support import run_command
 
 
@@ -68,11 +69,10 @@ def test_a_port_that_never_answers_is_named():
     ],
 )
 def test_wrong_usage_names_the_option_and_no_value(closed_port, options, cause):
-    result = run_command(
-        "run", "--input-topic", "news", "--bootstrap-servers", closed_port, *options
-    )
-    assert result.returncode == 2
-    assert cause in result.stderr.decode() and b"hush" not in result.stderr
+    arguments = ["run", "--input-topic", "news", "--bootstrap-servers", closed_port, *options]
+    status, log = run_here(arguments, 60)
+    assert status == 2
+    assert cause in log and "hush" not in log
 
 
 def test_client_settings_take_their_types_and_either_spelling():

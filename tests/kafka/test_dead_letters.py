@@ -64,6 +64,7 @@ def test_what_came_in_compressed_goes_out_and_what_cannot_names_the_setting(make
     assert pipeline.pairs() == [("d2", "d1")]
 
 
+@pytest.mark.slow
 def test_a_limit_lowered_while_running_does_not_wedge_the_stream(pipeline):
     process = pipeline.start().wait_for_phase("active")
     limit = ConfigResource("topic", pipeline.unique_topic, {"max.message.bytes": "20000"})

@@ -62,9 +62,8 @@ def test_a_row_that_an_update_makes_a_duplicate_is_deleted_downstream(pipeline):
     ]
 
 
-@pytest.mark.parametrize(
-    "mode", [(), pytest.param((DISTRIBUTED,), marks=pytest.mark.slow)], ids=["unsharded", "shards"]
-)
+@pytest.mark.slow
+@MODES
 def test_replacements_resends_unfinished_documents_and_the_clock_show(make_pipeline, mode):
     pipeline, then, year = make_pipeline(partitions=2), 1_700_000_000, 365 * 86_400
     events = [story(n, timestamp=then) for n in range(200)]

@@ -10,9 +10,6 @@ from tests.kafka.distributed.cluster import DISTRIBUTED
 from tests.kafka.pipeline import encode, story
 
 MODES = pytest.mark.parametrize("mode", [(), (DISTRIBUTED,)], ids=["unsharded", "distributed"])
-SLOW_MODES = pytest.mark.parametrize(
-    "mode", [(), pytest.param((DISTRIBUTED,), marks=pytest.mark.slow)], ids=["unsharded", "shards"]
-)
 
 
 def in_body(number, **fields):
@@ -45,6 +42,7 @@ def test_one_misfit_does_not_stop_a_new_group_but_a_second_does_until_a_record_f
     assert (len(pipeline.dead_letters()), len(pipeline.unique())) == (1_499, 1)
 
 
+@pytest.mark.slow
 def test_misfits_do_not_stop_a_group_that_has_read_the_topic_before(pipeline):
     pipeline.put([story(0)])
     pipeline.run()
@@ -112,7 +110,8 @@ def test_only_a_transaction_that_stays_open_counts_and_is_logged_once(caplog):
     assert "holds back 11 records of t partition 0, from offset 9" in warning.getMessage()
 
 
-@SLOW_MODES
+@pytest.mark.slow
+@MODES
 def test_an_open_transaction_is_shown_and_waited_for(pipeline, mode):
     with pipeline.producer(transactional_id=pipeline.input) as producer:
         producer.init_transactions()

@@ -92,6 +92,7 @@ def test_input_of_aborted_transactions_is_never_seen(pipeline):
     assert pipeline.committed() == pipeline.offsets(pipeline.input)
 
 
+@pytest.mark.slow
 def test_a_backlog_on_several_partitions_is_read_in_time_order(make_pipeline):
     pipeline = make_pipeline(partitions=3)
     events = mixed_events(6_000)
@@ -107,6 +108,7 @@ def test_a_backlog_on_several_partitions_is_read_in_time_order(make_pipeline):
     assert sorted(pipeline.unique()) == sorted(unique)
 
 
+@pytest.mark.slow
 def test_a_partition_added_while_running_is_read(pipeline):
     pipeline.put([story(1)])
     process = pipeline.start()
@@ -118,6 +120,7 @@ def test_a_partition_added_while_running_is_read(pipeline):
     assert pipeline.pairs() == [("d2", "d1")]
 
 
+@pytest.mark.slow
 def test_input_lost_to_retention_is_reported_loudly(pipeline):
     pipeline.put([story(0)])
     pipeline.run()

@@ -1,5 +1,7 @@
 """A second `run` that joins a group by accident says how it differs."""
 
+import pytest
+
 from stream_dedup.kafka.client.assignor import Member
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.sole_owner import SoleOwner
@@ -15,6 +17,7 @@ def test_a_later_run_with_other_outputs_names_the_difference(pipeline):
     assert f"other outputs: alerts-topic is {pipeline.alerts_topic} there and {other} here" in log
 
 
+@pytest.mark.slow
 def test_a_standby_with_other_options_names_the_difference(pipeline):
     working, other = pipeline.start().wait_for_phase("active"), f"{pipeline.input}.elsewhere"
     standby = pipeline.start("--alerts-topic", other)

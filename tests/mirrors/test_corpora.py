@@ -11,6 +11,8 @@ from tests.mirrors.crawl import labels, shuffled
 from tests.mirrors.scanning import pairs, scan
 from tests.support import corpus_path, read_corpus
 
+pytestmark = pytest.mark.slow
+
 MIRRORS = [
     {"python-3-11-2-debian", "python-3-11-0-septatrix"},
     {"sicp-html5", "sicp-mitpress-copy"},

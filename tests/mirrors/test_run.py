@@ -3,6 +3,7 @@
 import json
 import uuid
 
+import pytest
 from kafka import KafkaConsumer
 
 from tests.formats.test_warc import response
@@ -11,6 +12,7 @@ from tests.mirrors.scanning import pairs, scan, site_events
 from tests.support import run_command
 
 
+@pytest.mark.slow
 def test_run_gives_the_verdicts_of_scan_across_a_restart(bootstrap_servers, tmp_path):
     events = [event for name in "abc" for event in site_events(name, labels("p", 12))]
     records = [response(e["html"].encode(), url=e["url"]) for e in shuffled(events, 0)]

@@ -12,6 +12,7 @@ COPIES = [event for name in labels("m", 20) for event in site_events(name, PAGES
 WATCH = ("--watch", "https://WWW.Mine.example/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("events", "options"),
     [
@@ -66,6 +67,7 @@ def test_under_a_watch_only_its_copies_are_reported():
     assert all(alert["duplicate_of"].startswith("https://mine.example/") for alert in pages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit", [("--window", "1d"), ("--max-docs", "100")], ids=["window", "cap"]
 )

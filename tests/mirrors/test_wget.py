@@ -76,11 +76,13 @@ def test_from_a_crawl_to_a_verdict(crawl, inputs):
     assert example["original"] == example["url"].replace(f"{copy}/docs", mine)
 
 
+@pytest.mark.slow
 def test_the_summary_counts_what_was_skipped(crawl):
     summary = scan("mine.warc.gz", cwd=crawl[0])[2]
     assert all(reason in summary for reason in ("redirects", "error pages", "non-text"))
 
 
+@pytest.mark.slow
 def test_a_truncated_crawl_keeps_its_pages_and_says_so(crawl, tmp_path):
     whole = (crawl[0] / "suspect.warc.gz").read_bytes()
     (tmp_path / "cut.warc.gz").write_bytes(whole[: len(whole) * 2 // 5])
@@ -89,6 +91,7 @@ def test_a_truncated_crawl_keeps_its_pages_and_says_so(crawl, tmp_path):
     assert 0 < len(done.stdout.splitlines()) < len(PAGES)
 
 
+@pytest.mark.slow
 def test_from_a_crawl_to_a_report(crawl):
     folder, mine, copy = crawl
     arguments = "mine.warc.gz", "suspect.warc.gz", "--mirrors", "--watch", mine

@@ -27,6 +27,7 @@ def test_it_reads_what_scan_writes():
     assert b"alerts: 1, groups: 1, mirror pairs: 0" in ran.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "saved",
     [

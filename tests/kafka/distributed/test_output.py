@@ -54,6 +54,7 @@ def test_a_backlog_gives_the_very_alerts_of_one_process(make_pipeline, settings)
     cluster.assert_output_is(pipeline, unbroken_run(events, **settings))
 
 
+@pytest.mark.slow
 def test_mirror_alerts_are_those_of_one_process(make_pipeline):
     pipeline = make_pipeline(partitions=3)
     events = [

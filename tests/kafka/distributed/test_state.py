@@ -95,6 +95,7 @@ def test_internal_topics_stay_bounded_with_small_message_limits(make_pipeline):
     assert metrics["state_bytes"] < metrics["exchange_bytes_total:offer"] / 2
 
 
+@pytest.mark.slow
 def test_a_hole_in_the_exchange_is_refused_and_a_fresh_start_ignores_old_rounds(make_pipeline):
     pipeline = make_pipeline(partitions=2)
     exchange = pipeline.exchange_topic

@@ -10,12 +10,12 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.net.compat import KafkaNetClient
 
 from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
-from stream_dedup.kafka.client.diagnosis import Address, BootstrapErrors, diagnose
+from stream_dedup.kafka.client.diagnosis import Address, diagnose
 from stream_dedup.kafka.client.large_fetches import receive_in_large_pieces
+from stream_dedup.kafka.client.network import Network
 from stream_dedup.kafka.client.settings import DEFAULTS
 
 _ONE_GIB = 1 << 30
@@ -148,10 +148,10 @@ class Connection:
 
     def _open(self, kind: str, client_class: Callable[..., Any], ours: dict[str, Any]) -> Any:
         receive_in_large_pieces()
-        networks = []
+        networks: list[Network] = []
 
         def remembered_network(**config: Any) -> Any:
-            networks.append(KafkaNetClient(**config))
+            networks.append(Network(**config))
             return networks[-1]
 
         config = {
@@ -167,20 +167,21 @@ class Connection:
             **self.client_settings,
         }
         config = {name: value for name, value in config.items() if name in DEFAULTS[kind]}
-        with BootstrapErrors() as seen:
-            try:
-                opening = BackgroundCall(lambda: client_class(**config))
-                # The client's own deadline does not cover a TLS handshake.
-                if not opening.wait(self.setting("bootstrap_timeout_ms") / 1000 + 1):
-                    raise errors.KafkaTimeoutError("no answer")
-                return opening.result()
-            except (errors.KafkaError, ValueError) as error:
-                # A constructor that fails leaves its thread and sockets behind.
-                for network in networks:
-                    close_quietly(network.close)
-                if isinstance(error, errors.KafkaConfigurationError | ValueError):
-                    raise SettingsError(f"--kafka-option: {error}") from error
-                raise self.diagnose(self.addresses, [error, *seen]) or error from error
+        try:
+            opening = BackgroundCall(lambda: client_class(**config))
+            # The client's own deadline does not cover looking a host name up.
+            if not opening.wait(self.setting("bootstrap_timeout_ms") / 1000 + 1):
+                raise errors.KafkaTimeoutError("no answer")
+            return opening.result()
+        except (errors.KafkaError, ValueError) as error:
+            seen: list[Exception] = [error]
+            # A constructor that fails leaves its thread and sockets behind.
+            for network in networks:
+                seen += network.connections.bootstrap_errors.values()
+                close_quietly(network.close)
+            if isinstance(error, errors.KafkaConfigurationError | ValueError):
+                raise SettingsError(f"--kafka-option: {error}") from error
+            raise self.diagnose(self.addresses, seen) or error from error
 
 
 def _address(server: str) -> Address:

@@ -1,6 +1,5 @@
 """Why a broker cannot be used. The client reports every cause as the same timeout."""
 
-import logging
 import socket
 import ssl
 import struct
@@ -37,24 +36,6 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-class BootstrapErrors(logging.Handler):
-    """Collects the errors behind a failed start, which the client only logs."""
-
-    _logger = logging.getLogger("kafka.net.manager")
-
-    def __enter__(self) -> list[Exception]:
-        self._seen: list[Exception] = []
-        self._logger.setLevel(logging.WARNING)
-        self._logger.addHandler(self)
-        return self._seen
-
-    def __exit__(self, *_: object) -> None:
-        self._logger.removeHandler(self)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._seen.extend(value for value in record.args or () if isinstance(value, Exception))
 
 
 def diagnose(

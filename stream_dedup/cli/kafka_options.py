@@ -84,6 +84,9 @@ def _build_connection(values: dict[str, Any]) -> "Connection | None":
     if chosen["bootstrap_servers"] is None:
         return None
 
+    from stream_dedup.kafka.client.internals import check_kafka_python
+
+    check_kafka_python()
     from stream_dedup.kafka.client.connection import Connection
     from stream_dedup.kafka.client.settings import parse_client_settings
 

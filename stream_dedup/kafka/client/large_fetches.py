@@ -14,10 +14,11 @@ _PIECE_BYTES = 1 << 20
 _MALLOC_OPTIONS = {-1: 64 << 20, -2: 64 << 20, -3: 32 << 20}
 
 
-def _receive(transport: Any) -> tuple[bytes, Exception | None]:
+def _receive(self: Any) -> tuple[bytes, Exception | None]:
+    """A transport's method: all that its socket has, and the error that ended it, if any."""
     pieces = []
     try:
-        while piece := transport._sock.recv(_PIECE_BYTES):
+        while piece := self._sock.recv(_PIECE_BYTES):
             pieces.append(piece)
         cause: object = "socket disconnected"
     except (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError):

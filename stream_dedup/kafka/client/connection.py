@@ -17,6 +17,7 @@ from stream_dedup.kafka.client.diagnosis import Address, diagnose
 from stream_dedup.kafka.client.large_fetches import receive_in_large_pieces
 from stream_dedup.kafka.client.network import Network
 from stream_dedup.kafka.client.settings import DEFAULTS
+from stream_dedup.kafka.client.tokens import Tokens
 
 _ONE_GIB = 1 << 30
 _OUR_DEFAULTS = {
@@ -51,6 +52,7 @@ class Connection:
     sasl_mechanism: str = "SCRAM-SHA-512"
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    tokens: Tokens | None = None
     tls_ca_file: Path | None = None
     tls_cert_file: Path | None = None
     tls_key_file: Path | None = None
@@ -60,7 +62,17 @@ class Connection:
     def __post_init__(self) -> None:
         if not self.addresses:
             raise SettingsError("--bootstrap-servers needs HOST:PORT")
-        if self.uses_sasl and "sasl_mechanism" not in self.client_settings:
+        if self.tokens:
+            if not self.uses_sasl or self.sasl_mechanism != "OAUTHBEARER" or self.sasl_username:
+                raise SettingsError(
+                    "a token needs --security-protocol SASL_SSL, --sasl-mechanism OAUTHBEARER and "
+                    "no --sasl-username"
+                )
+        elif self.client_settings.get("sasl_mechanism", self.sasl_mechanism) == "OAUTHBEARER":
+            raise SettingsError(
+                "OAUTHBEARER needs --oauth-token-file, --oauth-token-url or --msk-iam-region"
+            )
+        elif self.uses_sasl and "sasl_mechanism" not in self.client_settings:
             if not (self.sasl_username and self.sasl_password):
                 raise SettingsError(
                     "SASL needs --sasl-username, and a password in STREAM_DEDUP_SASL_PASSWORD "
@@ -148,6 +160,9 @@ class Connection:
 
     def _open(self, kind: str, client_class: Callable[..., Any], ours: dict[str, Any]) -> Any:
         receive_in_large_pieces()
+        if self.tokens:
+            # Inside the client, the lack of one would look like a broker that is away.
+            self.tokens.current()
         networks: list[Network] = []
 
         def remembered_network(**config: Any) -> Any:
@@ -162,6 +177,7 @@ class Connection:
             "sasl_mechanism": self.sasl_mechanism if self.uses_sasl else None,
             "sasl_plain_username": self.sasl_username,
             "sasl_plain_password": self.sasl_password,
+            "sasl_oauth_token_provider": self.tokens,
             "kafka_client": remembered_network,
             **ours,
             **self.client_settings,

@@ -23,7 +23,7 @@ _METADATA = struct.pack(">ihh4shi?", 15, 3, 4, _CORRELATION, -1, 0, False)
 _NAME_MISMATCH = (62, 64)  # OpenSSL's codes for a wrong host name and a wrong IP address.
 _LOGIN_PROBLEMS: dict[type[Exception], str] = {
     errors.SaslAuthenticationFailedError: "authentication failed, so the user name or password "
-    "is wrong: check --sasl-username, the password and --sasl-mechanism",
+    "is wrong, or the token is refused: check them and --sasl-mechanism",
     errors.UnsupportedSaslMechanismError: "the broker does not offer this --sasl-mechanism",
     errors.IllegalSaslStateError: "this port does not use SASL: change --security-protocol",
     errors.IncompatibleBrokerVersion: "this is a controller's port, or the broker is too old",

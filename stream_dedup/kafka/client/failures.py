@@ -31,7 +31,7 @@ _REMEDIES: tuple[tuple[type[Exception], str], ...] = (
     (errors.AuthorizationError, "no permission on the cluster: grant IdempotentWrite"),
     (
         errors.SaslAuthenticationFailedError,
-        "authentication failed: check --sasl-username, the password and --sasl-mechanism",
+        "authentication failed: check the user name and password, or the token",
     ),
     (
         errors.InconsistentGroupProtocolError,

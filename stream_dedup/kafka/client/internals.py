@@ -37,6 +37,7 @@ USED = {
     "net.connection:KafkaConnection": "broker_version_data send_request",
     _MANAGER: "_net broker_version_data close closed cluster connection_delay get_connection "
     "update_backoff wait_for",
+    "net.sasl.oauth:AbstractTokenProvider": "extensions token",
     "net.selector:NetworkSelector": "call_later call_soon cancel sleep",
     "net.transport:KafkaSSLTransport": "_sock",
     "net.transport:KafkaTCPTransport": "_sock",

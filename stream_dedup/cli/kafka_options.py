@@ -75,7 +75,10 @@ _SECURITY = (
 
 
 def connection_options(callback: Callback, *, required: bool = True) -> Callback:
-    """Passes `connection: Connection`, or None if it is not required and no servers are given."""
+    """Passes `connection: Connection`, or None if it is not required and no servers are given.
+
+    The commands that require Kafka are those that create topics.
+    """
 
     @functools.wraps(callback)
     def with_connection(*arguments: Any, **values: Any) -> Any:
@@ -88,8 +91,14 @@ def connection_options(callback: Callback, *, required: bool = True) -> Callback
         metavar="HOST:PORT",
         help="Kafka brokers, joined by commas.",
     )
+    replicas = click.option(
+        "--replication-factor",
+        type=click.IntRange(1, 32_767),
+        metavar="N",
+        help="For the topics that are created.  [default: the broker's]",
+    )
     decorated: Callback = with_connection
-    for option in reversed((servers, *_SECURITY)):
+    for option in reversed((servers, *([replicas] if required else []), *_SECURITY)):
         decorated = option(decorated)
     return decorated
 
@@ -99,6 +108,7 @@ def _build_connection(values: dict[str, Any]) -> "Connection | None":
     chosen = {n: values.pop(n) for n in (*names, "tls_ca_file", "tls_cert_file", "tls_key_file")}
     for name in ("sasl_password", "tls_key_password"):
         chosen[name] = _secret(name, values.pop(f"{name}_file"))
+    chosen["replication_factor"] = values.pop("replication_factor", None)
     pairs = values.pop("kafka_option")
     oauth = {name: values.pop(name) for name in list(values) if name.startswith(("oauth_", "msk_"))}
     if chosen["bootstrap_servers"] is None:

@@ -1,11 +1,12 @@
 """`stream-dedup run`: the detector on Kafka."""
 
 import logging
+import math
 import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,7 +15,7 @@ from stream_dedup.cli.detector_options import detector_options
 from stream_dedup.cli.input_options import decoder_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.options import subcommand
-from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
 from stream_dedup.kafka.options import GUARANTEES, RunOptions
 from stream_dedup.settings import Settings
 
@@ -24,6 +25,20 @@ if TYPE_CHECKING:
     from stream_dedup.kafka.context import Job, WorkerContext
 
 log = logging.getLogger(__name__)
+
+
+def _start_time(_context: click.Context, _option: click.Parameter, text: str) -> float | None:
+    """As `RunOptions.start_at` takes it."""
+    if text.lower() in ("earliest", "latest"):
+        return math.inf if text.lower() == "latest" else None
+    from stream_dedup.formats.timestamps import parse_timestamp
+
+    # A short number is more likely meant as an offset than as a second of 1970.
+    if not (text.lstrip("-").isdecimal() and len(text) < 8):
+        with suppress(RecordError):
+            if (seconds := parse_timestamp(text)) is not None:
+                return seconds
+    raise click.BadParameter("give earliest, latest or a time such as 2026-03-01T12:00:00Z")
 
 
 @subcommand("run")
@@ -43,6 +58,14 @@ log = logging.getLogger(__name__)
     metavar="NAME",
     help="Consumer group. Without --distributed, a second `run` in it stands by.  "
     "[default: stream-dedup.INPUT]",
+)
+@click.option(
+    "--start-at",
+    default="earliest",
+    show_default=True,
+    metavar="WHEN",
+    callback=_start_time,
+    help="Where a new group starts: earliest, latest or a time.",
 )
 @click.option(
     "--distributed",

@@ -17,6 +17,8 @@ class RunOptions:
     unique_topic: str | None = None
     guarantee: str = "exactly-once"
     exit_when_idle: float | None = None
+    # For a new group, in epoch seconds. None is the earliest record, and infinity the latest.
+    start_at: float | None = None
 
     @property
     def exchange_topic(self) -> str:

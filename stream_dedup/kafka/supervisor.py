@@ -6,18 +6,21 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 from stream_dedup.engine.engine import Engine
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
 from stream_dedup.kafka.client.large_fetches import reuse_fetch_buffers
 from stream_dedup.kafka.client.limits import TopicLimits
-from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.client.writer import TooLarge
 from stream_dedup.kafka.context import Job, WorkerContext
-from stream_dedup.kafka.input.watcher import InputWatcher
 from stream_dedup.kafka.outputs import Outputs
-from stream_dedup.kafka.state.topic import prepare_state_topic, warn_of_retention
+from stream_dedup.kafka.start_at import set_first_offsets
+from stream_dedup.kafka.state.topic import (
+    prepare_state_topic,
+    warn_of_one_replica,
+    warn_of_retention,
+)
 from stream_dedup.precompile import warm_detector
 
 log = logging.getLogger(__name__)
@@ -28,7 +31,10 @@ _LONGEST_PAUSE_SECONDS = 5.0
 def supervise(job: Job, stop: threading.Event, work: Callable[[WorkerContext], None]) -> None:
     """Returns once stopped or idle. A broker that is away at the start is an error, later not."""
     reuse_fetch_buffers()
-    _check_setup(job)
+    try:
+        _set_up(job, stop)
+    except Stopped:
+        return
     _load_kernels(job)
     pause = 0.1
     refused_size = False
@@ -56,14 +62,20 @@ def supervise(job: Job, stop: threading.Event, work: Callable[[WorkerContext], N
         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
 
-def _check_setup(job: Job) -> None:
-    with closing(Topics(job.connection)) as topics:
-        watcher = InputWatcher(topics, job.options.input_topics)
-        prepare_state_topic(topics, job.options.state_topic)
-        retention = TopicLimits(topics, job.options.state_topic, None).retention_seconds
+def _set_up(job: Job, stop: threading.Event) -> None:
+    """Create and check the topics, and place a new group."""
+    with ExitStack() as stack:
+        context, options = WorkerContext(job, stop, stack), job.options
+        topics = context.topics
+        state = prepare_state_topic(topics, options.state_topic)
+        if state.replicas == 1 < (brokers := topics.broker_count()):
+            warn_of_one_replica(options.state_topic, brokers)
+        retention = TopicLimits(topics, options.state_topic, None).retention_seconds
         if math.isfinite(retention):
-            warn_of_retention(job.options.state_topic, retention)
-        Outputs(topics, job.options, watcher, job.decoder, None)
+            warn_of_retention(options.state_topic, retention)
+        Outputs(topics, options, context.watcher, job.decoder, None)
+        if options.start_at is not None:
+            set_first_offsets(context, options.start_at)
 
 
 def _load_kernels(job: Job) -> None:

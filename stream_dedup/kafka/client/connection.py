@@ -57,6 +57,8 @@ class Connection:
     tls_cert_file: Path | None = None
     tls_key_file: Path | None = None
     tls_key_password: str | None = field(default=None, repr=False)
+    # For the topics that are created. None is the broker's default.
+    replication_factor: int | None = None
     client_settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:

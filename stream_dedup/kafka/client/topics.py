@@ -1,4 +1,4 @@
-"""Topic administration: what exists, creating what does not, offsets and trimming."""
+"""Topic administration: what exists, creating what does not, offsets, and trimming."""
 
 import logging
 import re
@@ -16,7 +16,8 @@ from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.diagnosis import Address
 from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
-from stream_dedup.kafka.client.offsets import TopicPartition
+from stream_dedup.kafka.client.membership import client_offsets
+from stream_dedup.kafka.client.offsets import CommittedOffset, TopicPartition
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -31,6 +32,8 @@ class TopicInfo(NamedTuple):
     partitions: int
     # Differs once a topic has been deleted and made again. Empty before Kafka 2.8.
     id: str
+    # Of the partition that has fewest.
+    replicas: int
 
 
 def check_topic_name(name: str, option: str) -> None:
@@ -59,7 +62,10 @@ class Topics:
                 return None
             if found["error_code"]:
                 raise errors.for_code(found["error_code"])()
-            return TopicInfo(len(found["partitions"]), str(found.get("topic_id") or ""))
+            replicas = [len(partition["replica_nodes"]) for partition in found["partitions"]]
+            return TopicInfo(
+                len(replicas), str(found.get("topic_id") or ""), min(replicas, default=0)
+            )
 
         return self._retry(ask, f"find topic {topic}", "Describe, with Read or Write,")
 
@@ -81,9 +87,11 @@ class Topics:
             kind = errors.for_code(code)
             if issubclass(kind, errors.AuthorizationError):
                 message = "no permission for the topic"
+            remedy = "create it yourself, or grant Create on it"
+            if kind is errors.InvalidReplicationFactorError:
+                remedy = "bring all brokers up, or lower --replication-factor"
             raise (Interrupted if kind.retriable else Refused)(
-                f"cannot create topic {topic}: {message or kind.__name__}; "
-                "create it yourself, or grant Create on it"
+                f"cannot create topic {topic}: {message or kind.__name__}; {remedy}"
             )
         if not code:
             log.info("Created topic %s", topic)
@@ -125,6 +133,18 @@ class Topics:
         """Where each partition starts or ends. A stable end stops at the first open transaction."""
         spec = OffsetSpec.EARLIEST if which == "start" else OffsetSpec.LATEST
         isolation = "read_committed" if which == "stable end" else "read_uncommitted"
+        return self._list_offsets(partitions, spec, isolation)
+
+    def offsets_at(
+        self, partitions: Iterable[TopicPartition], epoch_ms: int
+    ) -> dict[TopicPartition, int]:
+        """The first record stamped then or later, for the partitions that have one."""
+        found = self._list_offsets(partitions, epoch_ms, "read_committed")
+        return {partition: offset for partition, offset in found.items() if offset >= 0}
+
+    def _list_offsets(
+        self, partitions: Iterable[TopicPartition], spec: int, isolation: str
+    ) -> dict[TopicPartition, int]:
         request = {kafka.TopicPartition(*partition): spec for partition in partitions}
         found = self._retry(
             lambda: self._admin.list_partition_offsets(request, isolation, _RETRY_SECONDS * 1000),
@@ -148,8 +168,36 @@ class Topics:
             "Delete",
         )
 
+    def has_offsets(self, group: str) -> bool:
+        """Whether the group has committed any."""
+        doing = f"read the offsets of group {group}"
+        return bool(self._retry(lambda: self._admin.list_group_offsets(group), doing)[group])
+
+    def set_offsets(self, group: str, offsets: Mapping[TopicPartition, int]) -> None:
+        """Commit for a group that has no members."""
+        request = client_offsets({at: CommittedOffset(n, "") for at, n in offsets.items()})
+
+        def ask() -> None:
+            for kind in self._admin.alter_group_offsets(group, request).values():
+                if kind is errors.UnknownMemberIdError:
+                    raise Interrupted(f"cannot set the offsets of group {group}: it has members")
+                if kind is not errors.NoError:
+                    raise kind
+
+        self._retry(ask, f"set the offsets of group {group}", "Read")
+
+    def broker_count(self) -> int:
+        return len(self._admin._client.cluster.brokers())
+
     def _create(self, topic: str, partitions: int, configs: dict[str, str]) -> tuple[int, str]:
-        request = {topic: {"num_partitions": partitions, "configs": configs}}
+        replicas = self._connection.replication_factor or BROKER_DEFAULT
+        request = {
+            topic: {
+                "num_partitions": partitions,
+                "replication_factor": replicas,
+                "configs": configs,
+            }
+        }
         (result,) = self._retry(
             lambda: self._admin.create_topics(request, raise_errors=False), f"create topic {topic}"
         )["topics"]

@@ -51,3 +51,12 @@ def warn_of_retention(topic: str, retention_seconds: float) -> None:
         topic,
         f"{hours / 24:.3g} days" if hours >= 48 else f"{hours:.3g} hours",
     )
+
+
+def warn_of_one_replica(topic: str, brokers: int) -> None:
+    log.warning(
+        "State topic %s has one replica on a cluster of %d brokers, so the index stops with that "
+        "broker and is lost with its disk. Add replicas with kafka-reassign-partitions.sh, or "
+        "give a new group --replication-factor %d",
+        *(topic, brokers, min(brokers, 3)),
+    )

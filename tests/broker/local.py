@@ -74,6 +74,8 @@ class LocalBroker:
         self.folder = Path(folder).resolve()
         self.log = self.folder / "broker.log"
         self.process = None
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self.jvm_options = ("-Xmx1G",)
         self._format_arguments = list(format_arguments)
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self.ports = {name: free_port() for name in protocols}
@@ -107,7 +109,7 @@ class LocalBroker:
         with self.log.open("ab") as log:
             earlier_runs = log.tell()
             self.process = subprocess.Popen(
-                _java_command("kafka.Kafka", settings),
+                self._java("kafka.Kafka", settings),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
@@ -150,10 +152,11 @@ class LocalBroker:
         self.kill()
 
     def _format(self, settings):
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        arguments = ["--standalone", f"--cluster-id={cluster_id}", f"--config={settings}"]
+        arguments = [f"--cluster-id={self.cluster_id}", f"--config={settings}"]
+        if "controller.quorum.voters" not in self.properties:
+            arguments.append("--standalone")
         formatted = subprocess.run(
-            _java_command("kafka.tools.StorageTool", "format", *arguments, *self._format_arguments),
+            self._java("kafka.tools.StorageTool", "format", *arguments, *self._format_arguments),
             capture_output=True,
             text=True,
         )
@@ -173,14 +176,8 @@ class LocalBroker:
                 return
             time.sleep(0.1)
 
-
-def _java_command(main_class, *arguments):
-    return [
-        java(),
-        "-Xmx1G",
-        f"-Dlog4j2.configurationFile={LOGGING}",
-        "-cp",
-        str(kafka_jars() / "*"),
-        main_class,
-        *map(str, arguments),
-    ]
+    def _java(self, main_class, *arguments):
+        return [
+            *(java(), *self.jvm_options, f"-Dlog4j2.configurationFile={LOGGING}"),
+            *("-cp", str(kafka_jars() / "*"), main_class, *map(str, arguments)),
+        ]

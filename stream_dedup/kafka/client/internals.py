@@ -21,9 +21,9 @@ _TRANSACTIONS = "producer.transaction_manager:TransactionManager"
 
 # The attributes that we read, set or call, by their class or module.
 USED = {
-    "admin.client:KafkaAdminClient": "_client",
-    "cluster:ClusterMetadata": "bootstrap_brokers brokers metadata_request start_refresh_loop "
-    "update_metadata",
+    "admin.client:KafkaAdminClient": "_client _controller_id",
+    "cluster:ClusterMetadata": "bootstrap_brokers broker_metadata brokers is_bootstrap "
+    "metadata_request request_update start_refresh_loop update_metadata",
     "codec": "snappy_decode",
     "consumer.fetcher:Fetcher": "send_fetches",
     _FETCHED: "_consume_aborted_transactions_up_to _is_batch_aborted aborted_producer_ids "
@@ -33,9 +33,10 @@ USED = {
     "consumer.subscription_state:TopicPartitionState": "position",
     "coordinator.consumer:ConsumerCoordinator": "request_rejoin",
     "future:Future": "exception failed failure is_done success value",
-    "net.compat:KafkaNetClient": "close cluster",
-    "net.connection:KafkaConnection": "broker_version_data send_request",
-    _MANAGER: "_net broker_version_data close closed cluster connection_delay get_connection "
+    "net.compat:KafkaNetClient": "close cluster poll",
+    "net.connection:KafkaConnection": "broker_version_data close closed connected "
+    "in_flight_requests initializing paused send_request",
+    _MANAGER: "_conns _net broker_version_data close closed cluster connection_delay send "
     "update_backoff wait_for",
     "net.sasl.oauth:AbstractTokenProvider": "extensions token",
     "net.selector:NetworkSelector": "call_later call_soon cancel sleep",
@@ -62,6 +63,9 @@ REPLACED = {
     f"{_FETCHED}._unpack_records": ("self tp records", _FETCHED),
     f"{_MANAGER}._build_transport": ("self node timeout_at", _MANAGER),
     f"{_MANAGER}._do_bootstrap": ("self deadline", _MANAGER),
+    f"{_MANAGER}.get_connection": ("self node_id", _MANAGER),
+    f"{_MANAGER}.least_loaded_node": ("self", _MANAGER),
+    "net.compat:KafkaNetClient.await_ready": ("self node_id timeout_ms", "producer.sender:Sender"),
     "net.transport:KafkaSSLTransport._sock_recv": ("self", "net.transport:KafkaSSLTransport"),
     "net.transport:KafkaTCPTransport._sock_recv": ("self", "net.transport:KafkaTCPTransport"),
     f"{_TRANSACTIONS}.bump_producer_id_and_epoch": ("self", "producer.sender:Sender"),

@@ -217,6 +217,8 @@ class Topics:
                     raise problem from error
                 if time.monotonic() > deadline:
                     raise self._unreachable_broker() or problem from error
+                # The client would go on asking the same controller, though it be gone.
+                self._admin._controller_id = None
                 time.sleep(0.1)
 
     def _unreachable_broker(self) -> StreamDedupError | None:

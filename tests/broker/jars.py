@@ -15,6 +15,8 @@ from platformdirs import user_cache_path
 
 POM = Path(__file__).with_name("pom.xml")
 LEAST_JAVA = 17
+# Such as 3.5.2, in place of the release that the POM names.
+OTHER_VERSION = os.environ.get("TEST_KAFKA_VERSION", "")
 
 
 class BrokerUnavailable(Exception):
@@ -34,7 +36,10 @@ def java():
 
 def kafka_jars():
     pom_hash = hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
-    jars = user_cache_path("stream-dedup-tests", ensure_exists=True) / f"kafka-{pom_hash}"
+    jars = (
+        user_cache_path("stream-dedup-tests", ensure_exists=True)
+        / f"kafka{OTHER_VERSION}-{pom_hash}"
+    )
     with FileLock(f"{jars}.lock"):
         if not jars.exists():
             _fetch(jars)
@@ -46,11 +51,12 @@ def _fetch(jars):
     if not maven:
         raise BrokerUnavailable("install Maven, which fetches Kafka's jars")
     print(f"Fetching Apache Kafka into {jars} (once)", file=sys.stderr)
+    version = [f"-Dkafka.version={OTHER_VERSION}"] if OTHER_VERSION else []
     # Renamed into place, so an interrupted download is never taken for a whole one.
     with tempfile.TemporaryDirectory(dir=jars.parent) as scratch:
         shutil.copy(POM, scratch)
         fetched = subprocess.run(
-            [maven, "-B", "-q", "dependency:copy-dependencies", "-DoutputDirectory=jars"],
+            [maven, "-B", "-q", *version, "dependency:copy-dependencies", "-DoutputDirectory=jars"],
             cwd=scratch,
             capture_output=True,
             text=True,

@@ -9,7 +9,7 @@ import time
 import uuid
 from pathlib import Path
 
-from tests.broker.jars import java, kafka_jars
+from tests.broker.jars import OTHER_VERSION, java, kafka_jars
 
 HOST = "127.0.0.1"
 START_SECONDS = 180
@@ -88,8 +88,15 @@ class LocalBroker:
             "advertised.listeners": endpoints,
             "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
             "controller.quorum.bootstrap.servers": self.address("CONTROLLER"),
-            **(properties or {}),
         }
+        if OTHER_VERSION.startswith("3."):
+            # Its quorum is fixed, and it refuses to advertise a controller.
+            controller = self.address("CONTROLLER")
+            self.properties["controller.quorum.voters"] = f"1@{controller}"
+            self.properties["advertised.listeners"] = endpoints.replace(
+                f",CONTROLLER://{controller}", ""
+            )
+        self.properties |= properties or {}
 
     def address(self, listener):
         return f"{HOST}:{self.ports[listener]}"

@@ -9,6 +9,7 @@ from stream_dedup.engine.shards.proposal import decode_answer, decode_proposal
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.shard import Shard
 from stream_dedup.index import packing
+from stream_dedup.kafka.client.batch_packing import warm_packing
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.tokens import tokenize
 
@@ -45,3 +46,4 @@ if __name__ == "__main__":
     warm_detector()
     warm_shards()
     warm_minhash()
+    warm_packing()

@@ -27,8 +27,6 @@ class Publisher:
             writer = Writer(connection, batch_bytes(self._limits), linger_ms=10)
             self._writer = stack.enter_context(closing(writer))
             self._stack = stack.pop_all()
-        # Hashing keys in Python is a good part of the client's work.
-        self._partition = 0 if len(partitions) == 1 else None
         self._unconfirmed_bytes = self._unconfirmed = 0
         self.confirmed = 0
 
@@ -44,20 +42,18 @@ class Publisher:
 
     def publish(self, messages: Iterable[tuple[bytes, bytes, str]]) -> list[tuple[str, str]]:
         """Takes keys, values and locations. Returns location and reason of each one refused."""
-        refused = []
+        records, refused = [], []
         for key, value, location in messages:
-            record = Outgoing(self._limits.topic, key, value, (), self._partition)
+            record = Outgoing(self._limits.topic, key, value)
             if refusal := self._limits.refusal(record):
                 refused.append((location, refusal))
-                continue
-            self._writer.send((record,))
-            self._unconfirmed += 1
-            self._unconfirmed_bytes += len(value)
-            if (
-                self._unconfirmed_bytes > _UNCONFIRMED_BYTES
-                or self._unconfirmed > _UNCONFIRMED_RECORDS
-            ):
-                self._confirm()
+            else:
+                records.append(record)
+                self._unconfirmed_bytes += len(value)
+        self._writer.send(records)
+        self._unconfirmed += len(records)
+        if self._unconfirmed_bytes > _UNCONFIRMED_BYTES or self._unconfirmed > _UNCONFIRMED_RECORDS:
+            self._confirm()
         return refused
 
     def _confirm(self) -> None:

@@ -43,6 +43,13 @@ def _source_digest() -> str:
 
 
 @cache
+def _folder_digest(folder: Path) -> str:
+    """For kernels outside `_KERNEL_SOURCES`, which may also call into their own folder."""
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return xxhash.xxh3_64_hexdigest(b"".join(sources))
+
+
+@cache
 def _cache_folder() -> Path:
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("stream-dedup")
     return Path(root) / f"kernels-{_source_digest()}"
@@ -56,9 +63,12 @@ def _warn_once(message: str) -> None:
 class _Locator(_CacheLocator):  # type: ignore[misc]
     """Outside the install, and readable even where it cannot be written."""
 
+    def __init__(self, source: Path) -> None:
+        self._source = source
+
     @classmethod
     def from_function(cls, py_func: object, py_file: str) -> "_Locator":
-        return cls()
+        return cls(Path(py_file))
 
     def get_cache_path(self) -> str:
         return str(_cache_folder())
@@ -67,7 +77,7 @@ class _Locator(_CacheLocator):  # type: ignore[misc]
         return _source_digest()
 
     def get_disambiguator(self) -> str:
-        return "kernel"
+        return _folder_digest(self._source.parent)
 
 
 class _CacheImpl(CompileResultCacheImpl):  # type: ignore[misc]

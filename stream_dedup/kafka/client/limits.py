@@ -12,7 +12,7 @@ _BROKER_DEFAULT_BYTES = 1_048_588
 # Room for the headers of the batch and the record.
 _OVERHEAD_BYTES = 256
 _REFRESH_SECONDS = 5
-_COMPRESSORS = {
+COMPRESSORS = {
     "gzip": codec.gzip_encode,
     "snappy": codec.snappy_encode,
     "lz4": codec.lz4_encode,
@@ -70,7 +70,7 @@ class TopicLimits:
 
     def _packed_size(self, record: Outgoing) -> int:
         value = record.value or b""
-        packed = max(len(_COMPRESSORS.get(name or "", bytes)(value)) for name in self._codecs)
+        packed = max(len(COMPRESSORS.get(name or "", bytes)(value)) for name in self._codecs)
         # Framing shifts the codec's blocks, which moves the result a little.
         return record.size - len(value) + packed + packed // 100
 

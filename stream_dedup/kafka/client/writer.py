@@ -1,20 +1,25 @@
 """Writes records and input offsets: in one transaction, or one after the other."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import kafka
+import numpy as np
 from kafka import errors
 
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.kafka.client.background import BackgroundCall, close_quietly
+from stream_dedup.kafka.client.batch_packing import pack, warm_packing
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
 from stream_dedup.kafka.client.membership import Membership, client_offsets
 from stream_dedup.kafka.client.messages import Outgoing
 from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, TopicPartition
+from stream_dedup.kafka.client.ready_batch import ReadyBatch
+from stream_dedup.sketch.compiled import Array
 
 # A broker without transactions may lack idempotence too. One request at a time keeps order.
 _NOT_IDEMPOTENT = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
@@ -28,10 +33,13 @@ class Writer:
     """A producer that reports every failed record. After any error, close it and make another."""
 
     def __init__(self, connection: Connection, batch_bytes: int, **settings: Any) -> None:
-        # Batches leave when they are full or flushed.
+        warm_packing()
+        # A partition's last batch leaves when it is flushed, so that one request takes many.
         settings.setdefault("linger_ms", 200)
         self._producer = connection.producer(batch_size=batch_bytes, **settings)
-        self._sent: list[tuple[str, Any]] = []
+        # Since the last flush: each batch with its records' places in the order sent.
+        self._sent: list[tuple[ReadyBatch, Array]] = []
+        self._count = 0
 
     @staticmethod
     def unfenced(connection: Connection, batch_bytes: int, **settings: Any) -> "Writer":
@@ -45,21 +53,28 @@ class Writer:
         close_quietly(lambda: self._producer.close(timeout=1))
 
     def send(self, records: Iterable[Outgoing], *, compress: bool = True) -> None:
-        """Trying to compress signatures would cost as much as making them."""
-        # The client has one codec for all topics, but looks it up for each new batch.
-        codec = self._producer.config["compression_attrs"] if compress else 0
-        self._producer._accumulator.config["compression_attrs"] = codec
-        send, sent = self._producer.send, self._sent
-        for record in records:
-            topic = record.topic
+        """Queue the records, in as few batches as will hold them.
+
+        Trying to compress signatures would cost as much as making them.
+        """
+        records = list(records)
+        positions_by_topic = defaultdict(list)
+        for position, record in enumerate(records):
+            positions_by_topic[record.topic].append(position)
+        config = self._producer.config
+        codec = config["compression_type"] if compress else None
+        most_bytes = min(config["batch_size"], config["max_request_size"])
+        first, self._count = self._count, self._count + len(records)
+        for topic, positions in positions_by_topic.items():
+            numbers = np.array(positions) + first
             try:
-                headers = list(record.headers)
-                future = send(
-                    topic, record.value, record.key, headers, record.partition, record.timestamp
-                )
+                partitions = len(self._producer.partitions_for(topic))
+                for packed in pack([records[at] for at in positions], partitions, most_bytes):
+                    batch = ReadyBatch(topic, packed, codec)
+                    batch.hand_to(self._producer)
+                    self._sent.append((batch, numbers[packed.positions]))
             except Exception as error:
                 raise self._first_cause() or _write_failure(error, topic) from error
-            sent.append((topic, future))
 
     def flush(self) -> list[int]:
         """Wait until the broker has all that was sent. Returns the records' offsets."""
@@ -70,7 +85,7 @@ class Writer:
 
     def check(self) -> None:
         """In place of `flush`, which waits: raise if a record has failed."""
-        if all(future.is_done for _, future in self._sent):
+        if all(batch.is_settled for batch, _ in self._sent):
             self._offsets()
 
     def store(self, records: Iterable[Outgoing], waiting: Callable[[], None]) -> None:
@@ -79,18 +94,18 @@ class Writer:
         BackgroundCall(self.flush).result(waiting)
 
     def _offsets(self) -> list[int]:
-        offsets = []
-        for topic, future in self._sent:
+        offsets = np.empty(self._count, np.int64)
+        for batch, numbers in self._sent:
             try:
-                offsets.append((future.value or future.get()).offset)
+                offsets[numbers] = batch.offsets()
             except Exception as error:
-                raise self._first_cause() or _write_failure(error, topic) from error
-        self._sent.clear()
-        return offsets
+                raise self._first_cause() or _write_failure(error, batch.topic) from error
+        self._sent, self._count = [], 0
+        return offsets.tolist()
 
     def _first_cause(self) -> StreamDedupError | None:
         """One refusal fails every other record of a transaction too, with the same error."""
-        failed = {topic: future.exception for topic, future in self._sent if future.failed()}
+        failed = {batch.topic: error for batch, _ in self._sent for error in batch.errors()}
         for error in failed.values():
             topics = [topic for topic, other in failed.items() if type(other) is type(error)]
             named = error.args[0] if error.args else None

@@ -50,10 +50,13 @@ def produce(pipeline, pairs, rate):
 def main():
     options = parser(__doc__, 120_000)
     options.add_argument("--rate", type=int, default=1_000, help="documents a second")
+    options.add_argument("--unique", action="store_true", help="also forward unique records")
     given = options.parse_args()
     pairs, seen_at, enough = list(events(given.documents)), {}, threading.Event()
     with fresh_pipeline() as pipeline:
-        process = start_run(pipeline, "--window", f"{len(pairs) // 6}s").wait_for_phase("active")
+        unique = ("--unique-topic", pipeline.unique_topic) if given.unique else ()
+        process = start_run(pipeline, "--window", f"{len(pairs) // 6}s", *unique)
+        process.wait_for_phase("active")
         listener = threading.Thread(target=listen, args=(pipeline, seen_at, enough), daemon=True)
         listener.start()
         due = produce(pipeline, pairs, given.rate)

@@ -34,10 +34,11 @@ def events(count):
         yield b"%d" % n, encode({"id": str(n), "text": text, "timestamp": START_TIME + n})
 
 
-def fill(pipeline, pairs):
+def fill(pipeline, pairs, codec="none"):
     from confluent_kafka import Producer
 
-    producer = Producer({"bootstrap.servers": pipeline.servers, "linger.ms": 50})
+    settings = {"linger.ms": 50, "compression.type": codec}
+    producer = Producer({"bootstrap.servers": pipeline.servers} | settings)
     for n, (key, value) in enumerate(pairs, 1):
         producer.produce(pipeline.input, value, key)
         if n % 20_000 == 0:

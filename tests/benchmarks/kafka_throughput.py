@@ -1,103 +1,160 @@
-"""`run` against a plain confluent-kafka and gaoya consumer, and recovery against consuming.
+"""`run` and `send` against plain confluent-kafka scripts, and recovery against consuming.
 
-Each clock runs from the moment the consumer has its partitions to its last commit.
+A consumer's clock runs from the moment it has its partitions to its last commit. A sender's covers
+its whole process. We and the peer take turns, and each figure is the median of the rounds.
 """
 
+import itertools
 import json
 import statistics
+import string
+import subprocess
+import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+import uuid
+from contextlib import closing
 from datetime import datetime
-from multiprocessing import get_context
+from pathlib import Path
 
-from tests.benchmarks.kafka_support import (
-    events,
-    fill,
-    fresh_pipeline,
-    parser,
-    start_run,
-    wait_for_records,
-)
+from tests.benchmarks.kafka_support import events, fill, parser, start_run, wait_for_records
+from tests.broker.discovery import any_broker
+from tests.kafka.pipeline import Pipeline, encode
+from tests.support import COMMAND, CORPORA, command_env, read_corpus
 
-
-def peer(servers, topic, group, count):
-    """No state and no transactions. Returns seconds and alerts."""
-    from confluent_kafka import Consumer, Producer
-    from gaoya.minhash import MinHashStringIndex
-
-    index = MinHashStringIndex(
-        hash_size=32,
-        jaccard_threshold=0.8,
-        num_bands=21,
-        band_size=6,
-        analyzer="word",
-        lowercase=True,
-        ngram_range=(5, 5),
-    )
-    settings = {"bootstrap.servers": servers}
-    reading = {"group.id": group, "auto.offset.reset": "earliest", "fetch.queue.backoff.ms": 10}
-    consumer, producer = Consumer(settings | reading), Producer(settings)
-    assigned_at = []
-    consumer.subscribe([topic], on_assign=lambda *_: assigned_at.append(time.time()))
-    seen = alerts = 0
-    while seen < count:
-        for message in consumer.consume(min(1_000, count - seen), 0.1):
-            event = json.loads(message.value())
-            if matches := index.query(event["text"]):
-                alert = json.dumps({"id": event["id"], "matches": matches[:10]})
-                producer.produce(f"{topic}.peer", alert, event["id"])
-                alerts += 1
-            index.insert_document(int(event["id"]), event["text"])
-            seen += 1
-        producer.poll(0)
-    producer.flush()
-    consumer.commit(asynchronous=False)
-    seconds = time.time() - assigned_at[0]
-    consumer.close()
-    return seconds, alerts
+REUTERS = "reuters21578.jsonl.gz"
+MEASURES = ("news", "reuters", "partitions", "send", "recovery")
+# A sender is so fast that it needs more records for its start not to be all that is measured.
+SEND_COPIES = 10
 
 
-def ours(pipeline, group, count, *options):
-    """Returns seconds to consume, seconds to recover, and alerts."""
-    process = start_run(pipeline, "--group", group, *options).wait_for_phase("active")
+def reuters_events(count):
+    """Records with all their fields. Each further pass shifts the alphabet, to give new texts."""
+    records, letters = read_corpus(REUTERS), string.ascii_lowercase
+    if count > len(letters) * len(records):
+        raise SystemExit(f"Reuters gives at most {len(letters) * len(records):,} documents")
+    for shift in range(len(letters)):
+        shifted = letters[shift:] + letters[:shift]
+        table = str.maketrans(letters + letters.upper(), shifted + shifted.upper())
+        for record in records:
+            name = f"{record['id']}-{shift}"
+            yield (
+                name.encode(),
+                encode(record | {"id": name, "text": record["text"].translate(table)}),
+            )
+
+
+def call_peer(job, *arguments):
+    command = [sys.executable, "-m", "tests.benchmarks.kafka_peers", job, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command, env=command_env()))
+
+
+def fresh_name(pipeline):
+    return f"{pipeline.input}-{uuid.uuid4().hex[:6]}"
+
+
+def fresh_topic(pipeline):
+    pipeline.create(topic := fresh_name(pipeline), len(pipeline.places(pipeline.input)))
+    return topic
+
+
+def consume(pipeline, count, *options):
+    """Returns the seconds that `run` took, and its metrics."""
+    process = start_run(pipeline, *options).wait_for_phase("active")
     (recovered,) = (line for line in process.log.splitlines() if " Recovered " in line)
     metrics = wait_for_records(process, count)
     process.stop()
     began = datetime.fromisoformat(recovered.split()[0]).timestamp()
-    again = start_run(pipeline, "--group", group, *options).wait_for_phase("active")
+    return metrics["last_commit_timestamp_seconds"] - began, metrics
+
+
+def run_round(pipeline, count, codec, forwards):
+    """The peer's seconds and ours, then the alerts of each."""
+    outputs = fresh_topic(pipeline), forwards and fresh_topic(pipeline)
+    reading = pipeline.servers, pipeline.input, fresh_name(pipeline), count
+    peer_seconds, peer_alerts = call_peer("deduplicate", *reading, codec, *outputs)
+    unique = ("--unique-topic", fresh_topic(pipeline)) if forwards else ()
+    seconds, metrics = consume(pipeline, count, "--group", fresh_name(pipeline), *unique)
+    return peer_seconds, seconds, peer_alerts, metrics["alerts_total:duplicate"]
+
+
+def send_round(pipeline, path, count):
+    """The peer's seconds and ours."""
+    topics = fresh_topic(pipeline), fresh_topic(pipeline)
+    options = "--bootstrap-servers", pipeline.servers, "--topic", topics[1]
+    began = time.perf_counter()
+    call_peer("send", pipeline.servers, topics[0], str(path))
+    between = time.perf_counter()
+    subprocess.run(
+        [*COMMAND, "send", path, *options], env=command_env(), check=True, capture_output=True
+    )
+    ended = time.perf_counter()
+    for topic in topics:
+        assert sum(pipeline.offsets(topic).values()) == count
+        pipeline.delete(topic)
+    return between - began, ended - between
+
+
+def recovery_round(pipeline, count):
+    """Seconds to consume, and to recover."""
+    group = ("--group", fresh_name(pipeline))
+    seconds, before = consume(pipeline, count, *group)
+    again = start_run(pipeline, *group).wait_for_phase("active")
     after = again.wait_until(lambda: (m := again.metrics())["live_documents"] and m)
     again.stop()
-    assert after["live_documents"] == metrics["live_documents"]
-    seconds = metrics["last_commit_timestamp_seconds"] - began
-    return seconds, after["recovery_seconds"], int(metrics["alerts_total:duplicate"])
+    assert after["live_documents"] == before["live_documents"]
+    return seconds, after["recovery_seconds"]
+
+
+def report(title, count, rounds):
+    """Each round has the seconds to compare with, then ours, then perhaps the alerts of each."""
+    theirs, ours, *alerts = map(statistics.median, zip(*rounds, strict=True))
+    ratios = sorted(each[0] / each[1] for each in rounds)
+    print(
+        f"{title:<38}{count / theirs:>10,.0f}{count / ours:>10,.0f}"
+        f"{statistics.median(ratios):>7.2f}  {ratios[0]:.2f} to {ratios[-1]:.2f}",
+        "  alerts {:,.0f} and {:,.0f}".format(*alerts) if alerts else "",
+        flush=True,
+    )
+
+
+def measure(name, pipeline, news, rounds, folder):
+    count = len(news)
+    if name == "send":
+        path, count = folder / "news.jsonl", count * SEND_COPIES
+        with path.open("wb") as file:
+            file.writelines(value + b"\n" for _ in range(SEND_COPIES) for _, value in news)
+        report(f"send, {count:,} lines", count, [send_round(pipeline, path, count) for _ in rounds])
+        return
+    codec = "zstd" if name == "partitions" else "none"
+    pairs = itertools.islice(reuters_events(count), count) if name == "reuters" else news
+    fill(pipeline, pairs, codec)
+    if name == "recovery":
+        results = [recovery_round(pipeline, count) for _ in rounds]
+        report("recovery, against our own consuming", count, results)
+        return
+    title = "12 partitions, zstd" if name == "partitions" else name
+    for forwards, output in ((False, "alerts only"), (True, "--unique-topic")):
+        results = [run_round(pipeline, count, codec, forwards) for _ in rounds]
+        report(f"{title}, {output}", count, results)
 
 
 def main():
-    options = parser(__doc__, 1_000_000)
+    options = parser(__doc__, 300_000)
     options.add_argument("--rounds", type=int, default=3)
-    options.add_argument("--partitions", type=int, default=1)
-    options.add_argument("--unique", action="store_true", help="also forward unique records")
+    options.add_argument("--measures", nargs="+", choices=MEASURES, default=MEASURES)
     given = options.parse_args()
-    count = given.documents
-    with fresh_pipeline(given.partitions) as pipeline:
-        fill(pipeline, events(count))
-        pipeline.create(f"{pipeline.input}.peer")
-        extra = ("--unique-topic", pipeline.unique_topic) if given.unique else ()
-        rounds = []
-        for n in range(given.rounds):
-            group = f"{pipeline.input}-{n}"
-            with ProcessPoolExecutor(1, get_context("spawn")) as apart:
-                arguments = (pipeline.servers, pipeline.input, f"{group}-peer", count)
-                theirs = apart.submit(peer, *arguments).result()
-            rounds.append((*theirs, *ours(pipeline, group, count, *extra)))
-    peer_seconds, peer_alerts, seconds, recovery, alerts = map(
-        statistics.median, zip(*rounds, strict=True)
-    )
-    print(f"{count:,} documents, median of {given.rounds}")
-    print(f"confluent-kafka + gaoya  {count / peer_seconds:9,.0f} a second, {peer_alerts:,} alerts")
-    print(f"stream-dedup run         {count / seconds:9,.0f} a second, {alerts:,} alerts")
-    print(f"ratio                    {peer_seconds / seconds:9.2f}")
-    print(f"recovery                 {recovery:9.2f} s, {seconds / recovery:.1f} times faster")
+    news = list(events(given.documents))
+    print(f"{given.documents:,} documents, median of {given.rounds}")
+    print(f"{'Documents a second':<38}{'peer':>10}{'ours':>10}{'ratio':>7}  range")
+    with any_broker() as servers, tempfile.TemporaryDirectory() as folder:
+        for name in given.measures:
+            if name == "reuters" and not (CORPORA / REUTERS).exists():
+                print(f"reuters: set TEST_CORPORA to a folder that holds {REUTERS}")
+                continue
+            partitions = 12 if name == "partitions" else 1
+            with closing(Pipeline(servers, Path(folder), partitions)) as pipeline:
+                measure(name, pipeline, news, range(given.rounds), Path(folder))
 
 
 if __name__ == "__main__":

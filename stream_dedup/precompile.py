@@ -3,6 +3,7 @@
 import numpy as np
 
 from stream_dedup import Document, LSHIndex, MinHash
+from stream_dedup.columnar.decoder import warm_columns
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal, restore
 from stream_dedup.engine.shards.proposal import decode_answer, decode_proposal
@@ -46,4 +47,5 @@ if __name__ == "__main__":
     warm_detector()
     warm_shards()
     warm_minhash()
+    warm_columns()
     warm_packing()

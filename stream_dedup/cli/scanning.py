@@ -138,6 +138,9 @@ class _Scan:
 
     def _detect(self) -> None:
         """Run every batch through the detector, up to the end or a signal."""
+        from stream_dedup.columnar.decoder import ColumnDecoder
+
+        self._reader.decode_json = ColumnDecoder(self._reader.decoder).decode_batch
         state = self._state
         locations = (output.location for output in self._outputs.values())
         batches = self._reader.read(
@@ -160,9 +163,11 @@ class _Scan:
             )
 
     def _apply(self, batch: Batch) -> None:
+        from stream_dedup.columnar.decoder import add_documents
+
         if self._writer:
             self._writer.prepare(batch)
-        result = self._engine.add_batch(batch.documents)
+        result = add_documents(self._engine, batch.documents)
         if self._writer:
             self._writer.write(batch, result)
         if result.alerts:

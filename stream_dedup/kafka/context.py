@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cached_property
 
+from stream_dedup.columnar.decoder import ColumnDecoder
 from stream_dedup.engine.engine import Engine
 from stream_dedup.errors import StateError, StreamDedupError
 from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
@@ -108,9 +109,11 @@ class WorkerContext:
         on_lost = self.job.metrics.lost_offsets.inc
         return InputReader(self.job.connection, self.topics, self.locate, on_lost)
 
-    def decode(self, messages: Sequence[Message]) -> DecodedBatch:
+    def decode(
+        self, messages: Sequence[Message], decoder: ColumnDecoder | None = None
+    ) -> DecodedBatch:
         """Raises RegistryUnavailable, and SettingsError if the options do not fit the topic."""
-        decoded = decode(self.job.decoder, self.watcher.numbers, messages)
+        decoded = decode(decoder or self.job.decoder, self.watcher.numbers, messages)
         self._option_check.check(messages, decoded)
         return decoded
 

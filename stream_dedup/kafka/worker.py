@@ -5,6 +5,7 @@ import time
 from contextlib import closing
 from functools import partial
 
+from stream_dedup.columnar.decoder import ColumnDecoder, add_documents, warm_columns
 from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
@@ -30,6 +31,7 @@ def work(context: WorkerContext) -> None:
     """Stand by until the group gives this process the input. Returns once stopped or idle."""
     options = context.job.options
     _refuse_distributed_state(context)
+    warm_columns()
     _stand_by(context)
     context.waiting("recovering")
     _refuse_distributed_state(context)
@@ -83,7 +85,7 @@ class Worker:
     def __init__(self, context: WorkerContext) -> None:
         job, stack = context.job, context.stack
         self._context, self._job, self._watcher = context, job, context.watcher
-        self._step_size = StepSize()
+        self._step_size, self._decoder = StepSize(), ColumnDecoder(job.decoder)
 
         began = time.monotonic()
         generation = context.membership.await_stable(partial(context.waiting, "recovering"))
@@ -160,14 +162,14 @@ class Worker:
         decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
         partitions = [messages[index].source for index in decoded.indices]
-        result = self._stored.engine.add_batch(decoded.documents, partitions=partitions)
+        result = add_documents(self._stored.engine, decoded.documents, partitions)
         return self._context.outputs.route(messages, decoded, result)
 
     def _decode(self, messages: list[Message]) -> DecodedBatch:
         warned = False
         while True:
             try:
-                return self._context.decode(messages)
+                return self._context.decode(messages, self._decoder)
             except RegistryUnavailable as problem:
                 if not warned:
                     log.warning("Waiting for the schema registry: %s", problem)

@@ -16,7 +16,7 @@ from stream_dedup.formats.timestamps import (
     TimeReader,
     iso_time,
 )
-from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
+from stream_dedup.formats.values.decoder import DecodeBatch, DecodedBatch, Decoder
 from stream_dedup.formats.values.json_text import NOT_JSON, encode_json
 from stream_dedup.records import Document
 
@@ -33,7 +33,7 @@ class Batch:
 
     source: Source
     records: Records = field(default_factory=Records)
-    documents: list[Document] = field(default_factory=list)
+    documents: Sequence[Document] = field(default_factory=list)
     indices: Sequence[int] = ()
     rejects: list[Reject] = field(default_factory=list)
     # What decoded the documents. A batch of rejects alone has none.
@@ -78,7 +78,9 @@ class Batch:
         return list(filter(None, self.decoder.withdrawal(value, None, (), was_kept)))
 
 
-def decode_records(source: Source, records: Records, decoder: Decoder) -> Batch:
+def decode_records(
+    source: Source, records: Records, decoder: Decoder, decode_json: DecodeBatch | None = None
+) -> Batch:
     """Documents from records of any format. Raises UnreadableFile for a table with no content."""
     prefix, numbers = source.id_prefix, records.numbers
 
@@ -87,7 +89,7 @@ def decode_records(source: Source, records: Records, decoder: Decoder) -> Batch:
 
     decoder.advisor.reading(source)
     if records.is_json:
-        decoded = decoder.decode_batch(records.values, position=position)
+        decoded = (decode_json or decoder.decode_batch)(records.values, position=position)
     else:
         decoded = _decode_events(source, records.values, decoder, position)
     rejects = records.rejects + [
@@ -102,14 +104,15 @@ def _decode_events(
     """For the formats whose readers have parsed the records already."""
     is_table = source.format in FORMATS_WITH_FIELDS
     converter = decoder.converter if is_table else _STANDARD_CONVERTER
-    decoded, no_content = DecodedBatch([], [], {}), None
+    documents: list[Document] = []
+    decoded, no_content = DecodedBatch(documents, [], {}), None
     indices = []
     for index, event in enumerate(events):
         try:
             if isinstance(event, RecordError):
                 raise event
             document = decoder.finish(converter.document(event), None, position, index)
-            decoded.documents.append(document)
+            documents.append(document)
             indices.append(index)
         except RecordError as error:
             decoded.rejected[index] = str(error)
@@ -122,11 +125,11 @@ def _decode_events(
             advisor.warn(f"Not using --envelope: {cause} has none.", subject="envelope")
         if is_table:
             rows = [events[index] for index in indices[:SAMPLE_SIZE]]
-            _check_content_column(source, decoder, decoded.documents, rows, no_content)
-            advisor.check_first(decoded.documents, rows, fields)
+            _check_content_column(source, decoder, documents, rows, no_content)
+            advisor.check_first(documents, rows, fields)
         else:
             advisor.say_unused(fields, decoder.date_order, cause)
-            advisor.check_first(decoded.documents, [{}], fields)
+            advisor.check_first(documents, [{}], fields)
     return decoded
 
 

@@ -32,7 +32,7 @@ from stream_dedup.formats.files.notices import Notices
 from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
 from stream_dedup.formats.files.streams import Blocks, BrokenFile
 from stream_dedup.formats.files.text_files import TextFiles
-from stream_dedup.formats.values.decoder import Decoder
+from stream_dedup.formats.values.decoder import DecodeBatch, Decoder
 
 if TYPE_CHECKING:
     from stream_dedup.formats.files.warc import Crawl
@@ -56,6 +56,8 @@ class FileReader:
     ) -> None:
         """The last three are the options --format, --encoding and --columns."""
         self.decoder = decoder or Decoder()
+        # Set this to decode JSON records with something faster than `decoder`.
+        self.decode_json: DecodeBatch | None = None
         self.skipped: Counter[str] = Counter()
         self.bytes_read = 0
         self.total_bytes: int | None = None
@@ -148,7 +150,7 @@ class FileReader:
     def _decode(self, source: Source, records: Records) -> Batch:
         if self._columns and source.format not in ("csv", "tsv"):
             source.warn("columns", f"--columns is not used, because the format is {source.format}")
-        batch = decode_records(source, records, self.decoder)
+        batch = decode_records(source, records, self.decoder, self.decode_json)
         # Only a bad line is searched for several objects, which keeps good lines fast.
         if batch.rejects and source.format == "jsonl" and source.decoding:
             split = split_joined_lines(source, records, set(batch.indices), source.decoding)

@@ -42,11 +42,15 @@ Position = Callable[[int], str]
 class DecodedBatch(msgspec.Struct):
     """`documents[n]` came from the value at `indices[n]`; `rejected` gives the others' reasons."""
 
-    documents: list[Document]
+    documents: Sequence[Document]
     indices: Sequence[int]
     rejected: dict[int, str]
     # Those of `rejected` whose reason points to an option, such as a missing text field.
     misfits: set[int] = set()
+
+
+# `Decoder.decode_batch`, or a faster function that gives the same.
+DecodeBatch = Callable[..., DecodedBatch]
 
 
 class Decoder:
@@ -135,8 +139,8 @@ class Decoder:
         headers: Callable[[int], Headers] = lambda _: (),
     ) -> DecodedBatch:
         """Many values. `position(index)` is the id of a record with no id, key or URL."""
-        batch = DecodedBatch([], range(len(values)), {})
-        documents, decode_plain = batch.documents, self._decode_plain
+        documents: list[Document] = []
+        batch, decode_plain = DecodedBatch(documents, range(len(values)), {}), self._decode_plain
         for index, value in enumerate(values):
             key = keys[index] if keys else None
             try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from stream_dedup.columnar.decoder import ColumnDecoder
 from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
 from stream_dedup.kafka.client.messages import Message
 from stream_dedup.kafka.input.numbers import SourceNumbers
@@ -13,8 +14,13 @@ def origin(numbers: SourceNumbers, message: Message) -> str:
     return f"{topic}:{partition}:{message.offset}"
 
 
-def decode(decoder: Decoder, numbers: SourceNumbers, messages: Sequence[Message]) -> DecodedBatch:
+def decode(
+    decoder: Decoder | ColumnDecoder, numbers: SourceNumbers, messages: Sequence[Message]
+) -> DecodedBatch:
     """The documents of these messages, and why the others gave none. Raises RegistryUnavailable."""
+    has_several_topics = len(numbers.counts) > 1
+    if has_several_topics and isinstance(decoder, ColumnDecoder):
+        decoder = decoder.careful  # whose documents can be given other keys
     decoded = decoder.decode_batch(
         # A damaged batch goes in as a tombstone with no key, which is always rejected.
         [None if message.damage else message.value for message in messages],
@@ -27,7 +33,7 @@ def decode(decoder: Decoder, numbers: SourceNumbers, messages: Sequence[Message]
         # A reason may quote half a surrogate pair, which no format that we write can hold.
         reason = reason.encode(errors="backslashreplace").decode()
         decoded.rejected[index] = messages[index].damage or reason
-    if len(numbers.counts) > 1:
+    if has_several_topics:
         _keep_keys_apart(numbers, messages, decoded)
     return decoded
 

@@ -34,7 +34,9 @@ def command(
     with Publisher(connection, topic) as publisher:
         for messages, rejects in reader.messages(paths, events_before=publisher.earlier_records):
             unreadable = [(reject.location, reject.reason) for reject in rejects]
-            for location, reason in unreadable + publisher.publish(messages):
+            # A pipe may be silent for hours, so what it gives is sent at once.
+            refused = publisher.publish(messages, may_hold=reader.total_bytes is not None)
+            for location, reason in unreadable + refused:
                 if (rejected := rejected + 1) <= _REJECTS_SHOWN:
                     click.echo(printable(f"Rejected {location}: {reason}"), err=True)
     summary = [f"Sent {publisher.confirmed:,} records to {topic}"]

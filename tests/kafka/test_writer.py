@@ -13,6 +13,7 @@ from stream_dedup.kafka.client.batch_packing import BATCH_HEADER_BYTES, pack
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.messages import Outgoing
 from stream_dedup.kafka.client.writer import TooLarge, Writer
+from stream_dedup.kafka.publish import Publisher
 from tests.kafka.pipeline import wait_until
 from tests.support import prose
 
@@ -141,3 +142,16 @@ def test_a_failure_is_noticed_without_a_flush(make_pipeline):
         writer.send([Outgoing(pipeline.input, b"key", b"x" * size) for size in (10, 5_000)])
         with pytest.raises(TooLarge):
             wait_until(writer.check)
+
+
+def test_a_publisher_holds_records_back_only_if_it_may(pipeline):
+    def stored():
+        return sum(pipeline.offsets(pipeline.input).values())
+
+    with Publisher(Connection(bootstrap_servers=pipeline.servers), pipeline.input) as publisher:
+        publisher.publish([(b"a", b"1", "a.txt")], may_hold=True)
+        publisher.publish([(b"b", b"2", "-")])
+        wait_until(lambda: stored() == 2)
+        publisher.publish([(b"c", b"3", "c.txt")], may_hold=True)
+    assert [record.value for record in pipeline.read(pipeline.input)] == [b"1", b"2", b"3"]
+    assert publisher.confirmed == 3

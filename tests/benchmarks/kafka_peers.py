@@ -25,7 +25,7 @@ def deduplicate(servers, topic, group, count, codec, alerts_topic, unique_topic)
     )
     settings = {"bootstrap.servers": servers}
     reading = {"group.id": group, "auto.offset.reset": "earliest", "fetch.queue.backoff.ms": 10}
-    consumer = Consumer(settings | reading)
+    consumer = Consumer(settings | reading | {"enable.auto.commit": False})
     producer = Producer(settings | {"compression.type": codec})
     assigned_at = []
     consumer.subscribe([topic], on_assign=lambda *_: assigned_at.append(time.time()))

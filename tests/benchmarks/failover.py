@@ -112,6 +112,7 @@ def measure(stack, folder, faults):
     probe = stack.enter_context(closing(Probe(runs)))
 
     print("| Fault | Broker | Input | Plain | Distributed | Reloads | Failed probes |")
+    print("|---" * 7 + "|")
     for kind in faults:
         for node in cluster.brokers:
             recoveries, probe.failures = total(runs, "recoveries_total"), 0

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dedup.engine import deciding, findings, resolving
-from stream_dedup.engine.batch import Batch, event_keys
+from stream_dedup.engine.batch import Batch, Prepared, event_keys
 from stream_dedup.engine.findings import Findings
 from stream_dedup.engine.validation import ACCEPTED
 from stream_dedup.index import buckets, clock, documents, expiry, matching, table
 from stream_dedup.index import entry as entries
-from stream_dedup.index.arrays import NONE, Index, entry_of, id_row
+from stream_dedup.index.arrays import NONE, Index, State, entry_of, id_row
 from stream_dedup.index.entry import (
     APPENDED,
     DELETED,
@@ -23,14 +23,16 @@ from stream_dedup.index.entry import (
     OPEN,
     STARTED,
     UNDECIDED,
+    Header,
     entry_at,
     header,
     id_of,
 )
 from stream_dedup.index.rebuilding import is_oversized
 from stream_dedup.sketch import layout
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, kernel, routine, signed
+from stream_dedup.sketch.compiled import Array, Words, inlined, kernel, routine, signed
 from stream_dedup.sketch.intrinsics import view_words
+from stream_dedup.sketch.workspace import Workspace
 
 # The loop's roles. ALONE is one process. The others are the steps of a round:
 # RESOLVE, in a scratch index that starts with the live versions which the round's events need;
@@ -90,7 +92,13 @@ def _has_room(index: Index, loop: Loop, entry: Words) -> bool:
 
 @routine
 def _displace(
-    work: Struct, index: Index, loop: Loop, position: int, event: Struct, entry: Words, slot: int
+    work: Workspace,
+    index: Index,
+    loop: Loop,
+    position: int,
+    event: Prepared,
+    entry: Words,
+    slot: int,
 ) -> None:
     """Remove the version in `slot`, which an event replaces, extends or deletes."""
     state, job, head = index.state[0], loop.job[0], header(entry)
@@ -109,7 +117,7 @@ def _displace(
 
 
 @inlined
-def _stamp(state: Struct, event: Struct, head: Struct) -> tuple[float, float]:
+def _stamp(state: State, event: Prepared, head: Header) -> tuple[float, float]:
     """Give an entry its time and its stamp, and advance the clock.
 
     Returns the earliest time that a match may have, and the entry's stamp in its lane.
@@ -157,7 +165,7 @@ def _best_match_hash(index: Index, loop: Loop, count: int) -> int:
 
 @routine
 def _conclude(
-    work: Struct, index: Index, loop: Loop, position: int, entry: Words, count: int
+    work: Workspace, index: Index, loop: Loop, position: int, entry: Words, count: int
 ) -> None:
     """Decide on a complete document that has `count` matches, and record a finding."""
     job, head, most = loop.job[0], header(entry), loop.job[0].max_matches
@@ -184,7 +192,13 @@ def _conclude(
 
 @inlined
 def _look_up(
-    work: Struct, index: Index, loop: Loop, position: int, entry: Words, keys: Array, since: float
+    work: Workspace,
+    index: Index,
+    loop: Loop,
+    position: int,
+    entry: Words,
+    keys: Array,
+    since: float,
 ) -> int:
     """Leave a complete document's matches in `index.candidates`, and return their number."""
     state, job, count = index.state[0], loop.job[0], 0
@@ -196,7 +210,7 @@ def _look_up(
 
 
 @inlined
-def _expire(work: Struct, index: Index, loop: Loop, position: int) -> None:
+def _expire(work: Workspace, index: Index, loop: Loop, position: int) -> None:
     job = loop.job[0]
     for _ in range(expiry.MOST_PER_EVENT):
         slot = expiry.next_to_leave(index)
@@ -210,7 +224,7 @@ def _expire(work: Struct, index: Index, loop: Loop, position: int) -> None:
 
 
 @routine
-def _expire_as_answered(work: Struct, index: Index, loop: Loop, position: int) -> None:
+def _expire_as_answered(work: Workspace, index: Index, loop: Loop, position: int) -> None:
     """Remove what the shards removed at this event, and move on to the next event's answers."""
     job, answers = loop.job[0], loop.answers
     while job.next_answer < len(answers.items):
@@ -227,7 +241,13 @@ def _expire_as_answered(work: Struct, index: Index, loop: Loop, position: int) -
 
 @inlined
 def _write(
-    work: Struct, index: Index, loop: Loop, position: int, event: Struct, entry: Words, keys: Array
+    work: Workspace,
+    index: Index,
+    loop: Loop,
+    position: int,
+    event: Prepared,
+    entry: Words,
+    keys: Array,
 ) -> None:
     """Apply an accepted and resolved event."""
     state, job, head = index.state[0], loop.job[0], header(entry)

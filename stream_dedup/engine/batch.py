@@ -1,6 +1,6 @@
 """Events that are ready for the index: checked, sketched, and with their keys worked out."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from stream_dedup.index.entry import header
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, routine, view
 from stream_dedup.sketch.intrinsics import view_keys, view_words
 from stream_dedup.sketch.sketcher import sketch_text, sketch_tokens
+from stream_dedup.sketch.workspace import Workspace
 
 # Shards send these to each other, so the layout is part of the exchange's format.
 PREPARED = np.dtype(
@@ -28,6 +29,7 @@ PREPARED = np.dtype(
     ],
     align=True,
 )
+Prepared: TypeAlias = Struct  # one PREPARED
 
 
 class Batch(NamedTuple):
@@ -43,7 +45,9 @@ def event_keys(batch: Batch, position: int) -> Array:
 
 
 @routine
-def sketch_content(work: Struct, data: Bytes, event: Struct, previous: Words, entry: Words) -> None:
+def sketch_content(
+    work: Workspace, data: Bytes, event: Prepared, previous: Words, entry: Words
+) -> None:
     """Complete an entry with the sketch of `previous` and the event's content."""
     start = entries.sketch_at(entry)
     out = view_words(entry, start, len(entry) - start)

@@ -4,11 +4,11 @@ Any source can fill these, with no Python object for a record. Nothing in them n
 checked, except that each span lies in the buffer and each text is valid UTF-8.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Array, Bytes
+from stream_dedup.sketch.compiled import Array, Bytes, Struct
 
 # `op`. An event that its source could not read keeps its place, so that positions stay the same.
 PUT, APPEND, DELETE, UNREADABLE = range(4)
@@ -29,6 +29,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
+Event: TypeAlias = Struct  # one EVENT
 
 
 class Columns(NamedTuple):

@@ -16,10 +16,11 @@ from stream_dedup.engine.columns import (
     OPS,
     UNREADABLE,
     Columns,
+    Event,
 )
 from stream_dedup.errors import RecordError
 from stream_dedup.records import Document
-from stream_dedup.sketch.compiled import Array, Bytes, Struct, inlined, kernel_with_gil
+from stream_dedup.sketch.compiled import Array, Bytes, inlined, kernel_with_gil
 from stream_dedup.sketch.simd import PADDING
 
 # A row is a document's fields as a tuple. One that `coerce` made has its content's flags last.
@@ -42,7 +43,7 @@ def _read_time(known: Array, value: int) -> tuple[float, bool]:
 
 
 @inlined
-def _read_numbers(known: Array, row: int, event: Struct) -> bool:
+def _read_numbers(known: Array, row: int, event: Event) -> bool:
     """Fill in all of an EVENT but its spans. Returns whether each value had a built-in type."""
     more, seq = objects.tuple_item(row, _MORE), objects.tuple_item(row, _SEQ)
     event.timestamp, has_time = _read_time(known, objects.tuple_item(row, _TIMESTAMP))
@@ -72,7 +73,7 @@ def _read_span(known: Array, value: int, kind: int, data: Bytes, at: int) -> tup
 
 
 @inlined
-def _read_spans(known: Array, row: int, event: Struct, data: Bytes, at: int) -> bool:
+def _read_spans(known: Array, row: int, event: Event, data: Bytes, at: int) -> bool:
     """The same for the spans, which start at `at` and end with the content."""
     name, text = objects.tuple_item(row, _ID), objects.tuple_item(row, _TEXT)
     event.id_end, has_id = _read_span(known, name, _STR, data, at)

@@ -2,8 +2,8 @@
 
 from stream_dedup.index import matching
 from stream_dedup.index.arrays import NONE
-from stream_dedup.index.entry import APPENDED, DROPPED, KEPT
-from stream_dedup.sketch.compiled import Array, Struct, inlined, routine
+from stream_dedup.index.entry import APPENDED, DROPPED, KEPT, Header
+from stream_dedup.sketch.compiled import Array, inlined, routine
 
 
 @routine
@@ -28,14 +28,14 @@ def shortlist(matches: Array, count: int, most: int, needs_original: bool) -> tu
 
 
 @inlined
-def inherit_decision(head: Struct, previous: Struct) -> None:
+def inherit_decision(head: Header, previous: Header) -> None:
     """An append stays dropped if its put was, and remembers the best match so far."""
     head.flags = head.flags & ~DROPPED | previous.flags & DROPPED
     head.best_match_hash = previous.best_match_hash
 
 
 @inlined
-def decide(head: Struct, has_original: bool, best_match_hash: int) -> bool:
+def decide(head: Header, has_original: bool, best_match_hash: int) -> bool:
     """Mark a complete document kept or dropped, and return whether it raises an alert.
 
     Only a put can be dropped, since an append's earlier pieces are already in the unique output.

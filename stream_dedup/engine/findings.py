@@ -11,7 +11,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from stream_dedup.index.arrays import Index, entry_of
+from stream_dedup.index.arrays import Candidate, Index, entry_of
 from stream_dedup.index.entry import header, id_of, sketch_of, url_of
 from stream_dedup.index.matching import is_identical
 from stream_dedup.records import Match
@@ -19,6 +19,7 @@ from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, routine, signed, view
 from stream_dedup.sketch.intrinsics import copy_bytes, view_bytes
 from stream_dedup.sketch.simd import PADDING
+from stream_dedup.sketch.workspace import Workspace
 
 (
     ALERTED,  # a complete document, whose matches call for an alert
@@ -172,7 +173,7 @@ def note(out: Findings, filled: Struct, kind: int, position: int, entry: Words) 
 
 @inlined
 def list_own_match(
-    out: Findings, filled: Struct, work: Struct, index: Index, entry: Words, match: Struct
+    out: Findings, filled: Struct, work: Workspace, index: Index, entry: Words, match: Candidate
 ) -> None:
     """Add a document of the index to the last finding, which is about `entry`."""
     other = entry_of(index, match.slot)

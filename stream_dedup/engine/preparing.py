@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from stream_dedup.engine import columns, validation
-from stream_dedup.engine.batch import PREPARED, Batch, event_keys, sketch_content
-from stream_dedup.engine.columns import Columns
+from stream_dedup.engine.batch import PREPARED, Batch, Prepared, event_keys, sketch_content
+from stream_dedup.engine.columns import Columns, Event
 from stream_dedup.engine.conversion import Converter
 from stream_dedup.index import entry as entries
 from stream_dedup.index.banding import bucket_keys
@@ -25,7 +25,6 @@ from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import (
     Array,
     Bytes,
-    Struct,
     Words,
     inlined,
     kernel,
@@ -41,7 +40,7 @@ SLICE = 512
 
 
 @inlined
-def _describe(data: Bytes, given: Struct, now: float, drop_resends: bool, event: Struct) -> None:
+def _describe(data: Bytes, given: Event, now: float, drop_resends: bool, event: Prepared) -> None:
     """Fill in a PREPARED from a `columns.EVENT`."""
     event.outcome, event.detail = validation.check(given), given.flags
     event.content_start, event.content_end = given.content_start, given.content_end
@@ -60,7 +59,7 @@ def _describe(data: Bytes, given: Struct, now: float, drop_resends: bool, event:
 
 
 @inlined
-def _start_entry(data: Bytes, given: Struct, event: Struct, entry: Words) -> None:
+def _start_entry(data: Bytes, given: Event, event: Prepared, entry: Words) -> None:
     """Write all of an accepted event's entry but the sketch."""
     head = header(entry)
     name = view_bytes(data, given.id_start, given.id_end - given.id_start)

@@ -2,11 +2,11 @@
 
 import math
 
-from stream_dedup.engine.batch import sketch_content
+from stream_dedup.engine.batch import Prepared, sketch_content
 from stream_dedup.engine.validation import ACCEPTED, GAP, MIXED, REPEAT, RESEND
 from stream_dedup.index import documents, sections
 from stream_dedup.index import entry as entries
-from stream_dedup.index.arrays import NONE, Index, entry_of
+from stream_dedup.index.arrays import NONE, Index, State, entry_of
 from stream_dedup.index.banding import bucket_keys
 from stream_dedup.index.clock import undated_times
 from stream_dedup.index.entry import (
@@ -24,12 +24,13 @@ from stream_dedup.index.entry import (
 from stream_dedup.index.expiry import has_expired
 from stream_dedup.index.matching import same_tokens
 from stream_dedup.sketch import layout
-from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Array, Bytes, Words, inlined, routine
 from stream_dedup.sketch.intrinsics import copy_bytes, view_words
+from stream_dedup.sketch.workspace import Workspace
 
 
 @inlined
-def find_by_key(index: Index, event: Struct, entry: Words) -> int:
+def find_by_key(index: Index, event: Prepared, entry: Words) -> int:
     """The slot of the document that a delete's Kafka key last wrote, or NONE."""
     if event.key_hash and header(entry).flags & DELETED:
         return documents.find_by_key(index, event.key_hash)
@@ -37,7 +38,7 @@ def find_by_key(index: Index, event: Struct, entry: Words) -> int:
 
 
 @routine
-def is_continued(state: Struct, event: Struct, previous: Words, timestamp: float) -> bool:
+def is_continued(state: State, event: Prepared, previous: Words, timestamp: float) -> bool:
     """False if the earlier version has expired, or is out of the arriving event's window."""
     last = header(previous)
     if has_expired(state, previous):
@@ -60,7 +61,7 @@ def same_content(entry: Words, previous: Words) -> bool:
 
 
 @inlined
-def _judge_put(event: Struct, entry: Words, previous: Words) -> int:
+def _judge_put(event: Prepared, entry: Words, previous: Words) -> int:
     head, last = header(entry), header(previous)
     numbered = head.seq != NO_SEQ and last.seq != NO_SEQ
     # Once a document is complete, the same first piece may well start a new version.
@@ -71,7 +72,7 @@ def _judge_put(event: Struct, entry: Words, previous: Words) -> int:
 
 
 @inlined
-def _judge_append(event: Struct, seq: int, previous: Words) -> int:
+def _judge_append(event: Prepared, seq: int, previous: Words) -> int:
     last_seq = header(previous).seq
     if seq != NO_SEQ and last_seq != NO_SEQ and seq - 1 != last_seq:
         return REPEAT if seq <= last_seq else GAP
@@ -80,7 +81,7 @@ def _judge_append(event: Struct, seq: int, previous: Words) -> int:
 
 
 @inlined
-def _inherit(event: Struct, piece: Words, previous: Words, draft: Words) -> None:
+def _inherit(event: Prepared, piece: Words, previous: Words, draft: Words) -> None:
     """Give the draft of an append whatever only its earlier pieces said."""
     head, last = header(draft), header(previous)
     if not head.url_bytes:
@@ -97,7 +98,13 @@ def _inherit(event: Struct, piece: Words, previous: Words, draft: Words) -> None
 
 @routine
 def resolve(
-    work: Struct, index: Index, data: Bytes, event: Struct, entry: Words, keys: Array, draft: Words
+    work: Workspace,
+    index: Index,
+    data: Bytes,
+    event: Prepared,
+    entry: Words,
+    keys: Array,
+    draft: Words,
 ) -> bool:
     """Set the event's outcome. Returns whether `draft` and `keys` now hold a new entry for it.
 

@@ -3,10 +3,10 @@
 import math
 
 from stream_dedup.engine import columns
-from stream_dedup.engine.columns import HAS_HTML, HAS_TEXT, HAS_TOKENS
+from stream_dedup.engine.columns import HAS_HTML, HAS_TEXT, HAS_TOKENS, Event
 from stream_dedup.index.entry import MAX_NAME_BYTES, NO_SEQ
 from stream_dedup.records import EARLIEST, LATEST
-from stream_dedup.sketch.compiled import Struct, inlined, signed
+from stream_dedup.sketch.compiled import inlined, signed
 
 # An event's outcome. Unless it is ACCEPTED, the event changes nothing.
 (
@@ -43,7 +43,7 @@ def _is_time(seconds: float) -> bool:
 
 
 @inlined
-def check(event: Struct) -> int:
+def check(event: Event) -> int:
     """The outcome of a `columns.EVENT`, as far as it can be told without the index."""
     if event.op == columns.UNREADABLE:
         return UNREADABLE

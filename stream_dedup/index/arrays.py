@@ -1,6 +1,6 @@
 """The flat arrays of an index. A live document has a slot, which is its number in them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -58,6 +58,7 @@ STATE = np.dtype(
     ],
     align=True,
 )
+State: TypeAlias = Struct  # one STATE
 
 SLOT = np.dtype(
     [
@@ -70,6 +71,7 @@ SLOT = np.dtype(
 )
 LINK = np.dtype([("next", "i4"), ("previous", "i4")])
 CANDIDATE = np.dtype([("similarity", "f8"), ("rank", "i8"), ("slot", "i4"), ("kept", "i4")])
+Candidate: TypeAlias = Struct  # one CANDIDATE
 
 
 class Index(NamedTuple):
@@ -83,12 +85,12 @@ class Index(NamedTuple):
 
 
 @inlined
-def id_row(state: Struct) -> int:
+def id_row(state: State) -> int:
     return int(state.rings)
 
 
 @inlined
-def key_row(state: Struct) -> int:
+def key_row(state: State) -> int:
     return int(state.rings + 1)
 
 

@@ -4,15 +4,16 @@ import numpy as np
 
 from stream_dedup.index.entry import hash_id, id_of, is_matchable, sketch_of
 from stream_dedup.sketch import simd
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Array, Words, inlined, routine
 from stream_dedup.sketch.hashing import ONE, PRIME_2, scramble
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros, view_shorts
 from stream_dedup.sketch.layout import expand, header
 from stream_dedup.sketch.signature import EMPTY, own_signature
+from stream_dedup.sketch.workspace import Workspace
 
 
 @inlined
-def _densify(work: Struct, count: int) -> None:
+def _densify(work: Workspace, count: int) -> None:
     """Densification: give each of the first `count` slots a filled slot, its donor.
 
     Short texts leave most slots empty, and bands of those would match on emptiness. So slot j
@@ -37,7 +38,7 @@ def _densify(work: Struct, count: int) -> None:
 
 
 @routine
-def bucket_keys(work: Struct, rows: int, entry: Words, keys: Array) -> None:
+def bucket_keys(work: Workspace, rows: int, entry: Words, keys: Array) -> None:
     """Fill in all keys but the id's, for a matchable entry whose signature `work` holds."""
     bands = len(keys) - 2
     _densify(work, bands * rows)
@@ -51,7 +52,7 @@ def bucket_keys(work: Struct, rows: int, entry: Words, keys: Array) -> None:
 
 
 @routine
-def keys_of(work: Struct, rows: int, entry: Words, keys: Array) -> None:
+def keys_of(work: Workspace, rows: int, entry: Words, keys: Array) -> None:
     """Keys are worked out again when needed: storing them would cost more memory than time."""
     if is_matchable(entry):
         expand(work, sketch_of(entry), own_signature(work), True)

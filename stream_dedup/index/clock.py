@@ -14,6 +14,7 @@ only grow, so what has expired stays expired, in every shard alike.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _DEFAULT_SCALE = 86_400.0
 TRACK = np.dtype(
     [("time", "<f8"), ("travelled", "<f8"), ("recent", "<f8", _WITNESSES), ("support", "<i8")]
 )
+Track: TypeAlias = Struct  # one TRACK
 _TRACKS = ("main", "challenger", "ahead", "late", "dated", "stream")
 CLOCK = np.dtype(
     [
@@ -57,6 +59,7 @@ CLOCK = np.dtype(
         ("jumps", "<i8"),
     ]
 )
+Clock: TypeAlias = Struct  # one CLOCK
 
 
 def scale_of(window: float | None) -> float:
@@ -81,14 +84,14 @@ def new_clock(time: float = -math.inf, *, dated: bool = False) -> Array:
 
 
 @inlined
-def _place(track: Struct, time: float, support: int) -> None:
+def _place(track: Track, time: float, support: int) -> None:
     track.time, track.support = time, support
     for at in range(_WITNESSES):
         track.recent[at] = time
 
 
 @inlined
-def _witness(track: Struct, time: float, reach: float) -> float:
+def _witness(track: Track, time: float, reach: float) -> float:
     """Count a time for or against a track. Returns how far its last witnesses let it move."""
     if abs(time - track.time) > reach:
         track.support = max(track.support - 1, 0)
@@ -103,7 +106,7 @@ def _witness(track: Struct, time: float, reach: float) -> float:
 
 
 @inlined
-def _follow(track: Struct, time: float, reach: float) -> None:
+def _follow(track: Track, time: float, reach: float) -> None:
     """Move a track that holds its place while most times are elsewhere."""
     step = _witness(track, time, reach)
     if track.support >= _SOME_SUPPORT:
@@ -112,7 +115,7 @@ def _follow(track: Struct, time: float, reach: float) -> None:
 
 
 @inlined
-def _wander(track: Struct, time: float, reach: float) -> None:
+def _wander(track: Track, time: float, reach: float) -> None:
     """Move a track that goes wherever most times are. Its leaps add nothing to its distance."""
     step = _witness(track, time, reach)
     track.time += step
@@ -128,14 +131,14 @@ def _within(distance: float, scale: float) -> float:
 
 
 @inlined
-def _challenged_distance(clock: Struct, scale: float) -> float:
+def _challenged_distance(clock: Clock, scale: float) -> float:
     """What the watermark would travel if the challenger won now. A gap counts a window at most."""
     gap = _within(clock.challenge_time - clock.main.time, scale)
     return float(gap + clock.challenger.time - clock.challenge_time)
 
 
 @routine
-def _challenge(clock: Struct, time: float, scale: float) -> float:
+def _challenge(clock: Clock, time: float, scale: float) -> float:
     """Weigh a time that is well ahead of the watermark. Returns its document's stamp.
 
     After a pause in the stream such times go on, and most records have them. Those of a wrong
@@ -174,7 +177,7 @@ def _challenge(clock: Struct, time: float, scale: float) -> float:
 
 
 @inlined
-def _notice_jump(clock: Struct, time: float, scale: float) -> None:
+def _notice_jump(clock: Clock, time: float, scale: float) -> None:
     _wander(clock.stream, time, scale)
     if clock.stream.support >= _FIRM_SUPPORT:
         if scale < abs(clock.stream.time - clock.stream_time) < math.inf:
@@ -184,7 +187,7 @@ def _notice_jump(clock: Struct, time: float, scale: float) -> None:
 
 
 @inlined
-def note_timestamp(clock: Struct, timestamp: float, received: float, scale: float) -> None:
+def note_timestamp(clock: Clock, timestamp: float, received: float, scale: float) -> None:
     """Learn from a dated record which time to give the undated ones that follow it."""
     dated, before = clock.dated, clock.dated.time
     clock.dated_lead = min(clock.dated_lead + 1, _FULL_SUPPORT)
@@ -196,14 +199,14 @@ def note_timestamp(clock: Struct, timestamp: float, received: float, scale: floa
 
 
 @inlined
-def note_undated(clock: Struct, received: float) -> None:
+def note_undated(clock: Clock, received: float) -> None:
     clock.dated_lead = max(clock.dated_lead - 1, -_FULL_SUPPORT)
     if math.isnan(clock.arrival_offset):
         clock.arrival_offset = clock.main.time - received
 
 
 @inlined
-def undated_times(clock: Struct, received: float) -> tuple[float, float, float]:
+def undated_times(clock: Clock, received: float) -> tuple[float, float, float]:
     """The likeliest time of an undated record, then the earliest and the latest that it may have.
 
     It looks back from the earliest and is stored at the latest, so that doubt never loses a match.
@@ -217,7 +220,7 @@ def undated_times(clock: Struct, received: float) -> tuple[float, float, float]:
 
 
 @routine
-def tick(clock: Struct, time: float, scale: float) -> tuple[int, float, float]:
+def tick(clock: Clock, time: float, scale: float) -> tuple[int, float, float]:
     """Advance by one document's time.
 
     Returns the document's lane, its stamp on the main track, and its stamp on its lane's track.

@@ -16,9 +16,10 @@ from stream_dedup.index.entry import (
     lane_of,
     name_bytes,
 )
-from stream_dedup.sketch.compiled import Array, Bytes, Hash, Struct, Words, inlined, routine, view
+from stream_dedup.sketch.compiled import Array, Bytes, Hash, Words, inlined, routine, view
 from stream_dedup.sketch.hashing import ZERO
 from stream_dedup.sketch.intrinsics import copy_bytes, view_keys, view_words
+from stream_dedup.sketch.workspace import Workspace
 
 # The largest entry, rounded up to its size class.
 ARENA_MARGIN = MAX_ENTRY_WORDS * 17 // 16 + 1
@@ -176,7 +177,7 @@ def insert(index: Index, entry: Words, keys: Array, key_hash: Hash, lane_stamp: 
 
 
 @routine
-def remove(work: Struct, index: Index, slot: int) -> None:
+def remove(work: Workspace, index: Index, slot: int) -> None:
     """Free all that a document held."""
     state, entry = index.state[0], entry_of(index, slot)
     keys = view_keys(state.old_keys, 0, state.rings + 1)

@@ -3,6 +3,8 @@
 header | id and URL, in UTF-8 | sketch | sections
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from stream_dedup.sketch.compiled import Array, Bytes, Hash, Struct, Words, inlined, signed, view
@@ -39,6 +41,7 @@ HEADER = np.dtype(
         ("source", "<u2"),  # the input partition that it came on, and so its shard
     ]
 )
+Header: TypeAlias = Struct  # one HEADER
 HEADER_WORDS = HEADER.itemsize // 8
 _MAX_SECTION_WORDS = 4
 MAX_ENTRY_WORDS = HEADER_WORDS + MAX_NAME_BYTES // 4 + 1 + MAX_SKETCH_WORDS + _MAX_SECTION_WORDS
@@ -47,7 +50,7 @@ header_at = struct_reader(HEADER)
 
 
 @inlined
-def header(entry: Words) -> Struct:
+def header(entry: Words) -> Header:
     return header_at(entry, 0)
 
 
@@ -109,12 +112,12 @@ def has_id(entry: Words, name: Bytes) -> bool:
 
 
 @inlined
-def lane_of(head: Struct) -> int:
+def lane_of(head: Header) -> int:
     return signed(head.flags) >> _LANE_SHIFT & 3
 
 
 @inlined
-def set_lane(head: Struct, lane: int) -> None:
+def set_lane(head: Header, lane: int) -> None:
     head.flags = signed(head.flags) & ~(3 << _LANE_SHIFT) | lane << _LANE_SHIFT
 
 

@@ -1,17 +1,17 @@
 """Which documents have expired, and which one leaves the index next."""
 
 from stream_dedup.index import sections
-from stream_dedup.index.arrays import NONE, Index, entry_of
+from stream_dedup.index.arrays import NONE, Index, State, entry_of
 from stream_dedup.index.clock import AHEAD, LANES, ON_TIME
 from stream_dedup.index.entry import header, lane_of
-from stream_dedup.sketch.compiled import Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Words, inlined, routine
 
 # So that a jump in time drains the index over many events, and stalls none of them.
 MOST_PER_EVENT = 256
 
 
 @inlined
-def has_expired(state: Struct, entry: Words) -> bool:
+def has_expired(state: State, entry: Words) -> bool:
     """An expired document counts for nothing, though its memory may not have been freed yet."""
     head, lane = header(entry), lane_of(header(entry))
     if head.watched_site_hash:

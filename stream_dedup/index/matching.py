@@ -1,19 +1,20 @@
 """Candidates to verified matches."""
 
 from stream_dedup.index import buckets
-from stream_dedup.index.arrays import Index, entry_of
-from stream_dedup.index.entry import KEPT, header, sketch_of
+from stream_dedup.index.arrays import Candidate, Index, State, entry_of
+from stream_dedup.index.entry import KEPT, Header, header, sketch_of
 from stream_dedup.index.expiry import has_expired
 from stream_dedup.sketch import layout
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Array, Words, inlined, routine
 from stream_dedup.sketch.similarity import set_probe, similarity
+from stream_dedup.sketch.workspace import Workspace
 
 # A match's rank is its order, less this if it is identical.
 _IDENTICAL = 1 << 62
 
 
 @inlined
-def is_identical(match: Struct) -> bool:
+def is_identical(match: Candidate) -> bool:
     return bool(match.rank < 0)
 
 
@@ -29,7 +30,7 @@ def rank_of(order: int, identical: bool) -> int:
 
 
 @inlined
-def _may_pair(state: Struct, arriving: Struct, since: float, other: Words) -> bool:
+def _may_pair(state: State, arriving: Header, since: float, other: Words) -> bool:
     theirs = header(other)
     if state.watching and arriving.watched_site_hash == theirs.watched_site_hash:
         return False
@@ -39,7 +40,7 @@ def _may_pair(state: Struct, arriving: Struct, since: float, other: Words) -> bo
 
 
 @routine
-def find_matches(work: Struct, index: Index, entry: Words, least: float, since: float) -> int:
+def find_matches(work: Workspace, index: Index, entry: Words, least: float, since: float) -> int:
     """Verify the documents in the buckets that `locate` found, and return how many match.
 
     Those of similarity `least` or above, and of time `since` or later, are left in
@@ -64,7 +65,7 @@ def find_matches(work: Struct, index: Index, entry: Words, least: float, since: 
 
 
 @inlined
-def is_better(left: Struct, right: Struct) -> bool:
+def is_better(left: Candidate, right: Candidate) -> bool:
     """More similar first, then identical, then older."""
     if left.similarity != right.similarity:
         return bool(left.similarity > right.similarity)

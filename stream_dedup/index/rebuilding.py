@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from stream_dedup.index import buckets, documents, table
-from stream_dedup.index.arrays import NONE, Index, entry_of, id_row
+from stream_dedup.index.arrays import NONE, Index, State, entry_of, id_row
 from stream_dedup.index.banding import keys_of
 from stream_dedup.index.entry import (
     DROPPED,
@@ -20,7 +20,7 @@ from stream_dedup.index.entry import (
 )
 from stream_dedup.index.store import Store
 from stream_dedup.settings import Settings
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, kernel
+from stream_dedup.sketch.compiled import Array, Words, inlined, kernel
 from stream_dedup.sketch.workspace import new_workspace
 
 _BLOCK = 4_096
@@ -97,7 +97,7 @@ def rebuild(settings: Settings, store: Store, workspace: Array) -> None:
 
 
 @inlined
-def is_oversized(state: Struct) -> bool:
+def is_oversized(state: State) -> bool:
     """Whether the index has lost so many documents that `shrink` is worth its time."""
     return bool(state.arena_top > max(_SHRINK_FACTOR * state.live_words, _SHRINK_WORDS))
 

@@ -11,19 +11,19 @@ from stream_dedup.sketch.compiled import Bytes, Struct, inlined, routine, signed
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros
 from stream_dedup.sketch.simd import fold_ascii
 from stream_dedup.sketch.unicode import LETTER, PAGE_BITS, SEPARATOR, UNSPACED
-from stream_dedup.sketch.workspace import MAX_SEGMENT
+from stream_dedup.sketch.workspace import MAX_SEGMENT, Workspace
 
 _SYLLABLES, _LEADS, _VOWELS, _TRAILS = 0xAC00, 0x1100, 0x1161, 0x11A7
 
 
 @inlined
-def character(work: Struct, code: int) -> Struct:
+def character(work: Workspace, code: int) -> Struct:
     page = work.pages[np.uint32(code >> PAGE_BITS)]
     return work.characters[np.uint32(page + (code & ((1 << PAGE_BITS) - 1)))]
 
 
 @inlined
-def _write(work: Struct, length: int, code: int, kind: int) -> int:
+def _write(work: Workspace, length: int, code: int, kind: int) -> int:
     spread = 0x808080 | (code & 0x7F) | (code << 1 & 0x7F00) | (code << 2 & 0x7F0000)
     if kind == UNSPACED:
         store_word(work.folded, length, spread << 8)
@@ -46,14 +46,14 @@ def read_folded(folded: Bytes, at: int) -> tuple[int, int]:
 
 
 @routine
-def _write_expansion(work: Struct, length: int, entry: Struct) -> int:
+def _write_expansion(work: Workspace, length: int, entry: Struct) -> int:
     for at in range(entry.folded_at, entry.folded_at + entry.folded_count):
         length = _write(work, length, work.expansions[at] >> 2, work.expansions[at] & 3)
     return length
 
 
 @inlined
-def _write_folded(work: Struct, length: int, code: int) -> int:
+def _write_folded(work: Workspace, length: int, code: int) -> int:
     entry = character(work, code)
     if entry.folded_count:
         return _write_expansion(work, length, entry)
@@ -61,7 +61,7 @@ def _write_folded(work: Struct, length: int, code: int) -> int:
 
 
 @routine
-def _composite(work: Struct, first: int, second: int) -> int:
+def _composite(work: Workspace, first: int, second: int) -> int:
     """The one character that stands for two, or 0."""
     if 0 <= first - _LEADS < 19 and 0 <= second - _VOWELS < 21:
         return _SYLLABLES + ((first - _LEADS) * 21 + second - _VOWELS) * 28
@@ -79,7 +79,7 @@ def _composite(work: Struct, first: int, second: int) -> int:
 
 
 @routine
-def _decompose(work: Struct, held: int) -> int:
+def _decompose(work: Workspace, held: int) -> int:
     """NFKD of the segment, into `work.decomposed`."""
     count = 0
     for code in work.segment[:held]:
@@ -98,7 +98,7 @@ def _decompose(work: Struct, held: int) -> int:
 
 
 @routine
-def _write_segment(work: Struct, length: int, held: int) -> int:
+def _write_segment(work: Workspace, length: int, held: int) -> int:
     codes = work.decomposed
     count, starter, last_rank = 0, -1, 0
     for at in range(_decompose(work, held)):
@@ -119,8 +119,8 @@ def _write_segment(work: Struct, length: int, held: int) -> int:
 
 
 @inlined
-def release(work: Struct, length: int, held: int) -> int:
-    """Write the held segment after `length` folded bytes. Gives the new length."""
+def release(work: Workspace, length: int, held: int) -> int:
+    """Write the held segment after `length` folded bytes. Returns the new length."""
     if held == 1:
         return _write_folded(work, length, work.segment[0])
     return _write_segment(work, length, held) if held else length
@@ -140,8 +140,8 @@ def _decode(text: Bytes, at: int) -> tuple[int, int]:
 
 
 @inlined
-def _fold_ascii_run(work: Struct, length: int, text: Bytes, start: int, end: int) -> int:
-    """Gives the length of the run."""
+def _fold_ascii_run(work: Workspace, length: int, text: Bytes, start: int, end: int) -> int:
+    """Returns the length of the run."""
     for at in range(start, end, 32):
         foreign = fold_ascii(work.folded, length + at - start, text, at)
         if foreign:
@@ -151,10 +151,10 @@ def _fold_ascii_run(work: Struct, length: int, text: Bytes, start: int, end: int
 
 
 @routine
-def fold(work: Struct, text: Bytes, at: int, end: int) -> tuple[int, int]:
+def fold(work: Workspace, text: Bytes, at: int, end: int) -> tuple[int, int]:
     """Fold the characters that start before `end` into `work.folded`.
 
-    Gives the folded length and where reading stopped. `text` is valid UTF-8, and padded.
+    Returns the folded length and where reading stopped. `text` is valid UTF-8, and padded.
     """
     length, held = 0, work.held
     while at < end:

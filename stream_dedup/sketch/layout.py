@@ -13,7 +13,7 @@ from stream_dedup.settings import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 from stream_dedup.sketch import signature as signatures
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, signed, view
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_shorts, view_words
-from stream_dedup.sketch.workspace import MAX_SEGMENT
+from stream_dedup.sketch.workspace import MAX_SEGMENT, Workspace
 
 HAS_SIGNATURE, FROM_TOKENS = 1, 2
 HEADER = np.dtype(
@@ -44,12 +44,12 @@ def header(sketch: Words) -> Struct:
 
 
 @inlined
-def held_at(work: Struct) -> int:
+def held_at(work: Workspace) -> int:
     return int(HEADER_WORDS + work.recent_count)
 
 
 @inlined
-def hashes_at(work: Struct, sketch: Words) -> int:
+def hashes_at(work: Workspace, sketch: Words) -> int:
     return held_at(work) + (signed(header(sketch).held) + 1) // 2
 
 
@@ -59,7 +59,7 @@ def hash_count(sketch: Words) -> int:
 
 
 @view
-def listed_hashes(work: Struct, sketch: Words) -> Words:
+def listed_hashes(work: Workspace, sketch: Words) -> Words:
     """Settled, then provisional."""
     return view_words(sketch, hashes_at(work, sketch), hash_count(sketch))
 
@@ -70,7 +70,7 @@ def has_signature(sketch: Words) -> bool:
 
 
 @view
-def stored_signature(work: Struct, sketch: Words) -> Array:
+def stored_signature(work: Workspace, sketch: Words) -> Array:
     return view_shorts(sketch, hashes_at(work, sketch) + hash_count(sketch), work.slots)
 
 
@@ -86,7 +86,7 @@ def is_blank(sketch: Words) -> bool:
 
 
 @routine
-def expand(work: Struct, sketch: Words, signature: Array, with_provisional: bool) -> None:
+def expand(work: Workspace, sketch: Words, signature: Array, with_provisional: bool) -> None:
     """Work out a sketch's signature."""
     signatures.clear(work, signature)
     start, end = 0, hash_count(sketch) if with_provisional else signed(header(sketch).settled)

@@ -6,15 +6,16 @@ as a sample, and otherwise nothing is kept. Hashes are odd, so zero marks a free
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Hash, Struct, Words, inlined, routine, view
+from stream_dedup.sketch.compiled import Hash, Words, inlined, routine, view
 from stream_dedup.sketch.hashing import ONE, ZERO
 from stream_dedup.sketch.intrinsics import fill_bytes, store_word, view_words
+from stream_dedup.sketch.workspace import Workspace
 
 NO_CUTOFF = ~ZERO
 
 
 @inlined
-def place_of(work: Struct, table_size: int, shingle: Hash) -> Hash:
+def place_of(work: Workspace, table_size: int, shingle: Hash) -> Hash:
     """Where the table has this hash, or would put it."""
     mask = np.uint64(table_size - 1)
     place = (shingle >> ONE) & mask
@@ -24,23 +25,23 @@ def place_of(work: Struct, table_size: int, shingle: Hash) -> Hash:
 
 
 @inlined
-def reset(work: Struct) -> None:
+def reset(work: Workspace) -> None:
     work.listed, work.table_size, work.overflowed, work.cutoff = 0, 0, False, NO_CUTOFF
 
 
 @inlined
-def abandon(work: Struct) -> None:
+def abandon(work: Workspace) -> None:
     """Overflow, and keep nothing from here on."""
     work.listed, work.overflowed, work.cutoff = 0, True, ZERO
 
 
 @view
-def members(work: Struct) -> Words:
+def members(work: Workspace) -> Words:
     return view_words(work.shingles, 0, work.listed)
 
 
 @routine
-def _rebuild(work: Struct, expected: int) -> None:
+def _rebuild(work: Workspace, expected: int) -> None:
     size = 64
     while size < min(6 * expected, len(work.table)):
         size *= 2
@@ -74,7 +75,7 @@ def _select_smallest(values: Words, count: int) -> Hash:
 
 
 @routine
-def trim(work: Struct) -> None:
+def trim(work: Workspace) -> None:
     """Bring the set within its limit."""
     if work.listed <= work.list_limit:
         return
@@ -88,8 +89,8 @@ def trim(work: Struct) -> None:
 
 
 @routine
-def include(work: Struct, hashes: Words, most: int) -> int:
-    """Add hashes until the set has `most`. Gives how many were read."""
+def include(work: Workspace, hashes: Words, most: int) -> int:
+    """Add hashes until the set has `most`. Returns how many were read."""
     expected = min(work.listed + len(hashes), most)
     if 3 * expected >= work.table_size:
         _rebuild(work, expected)
@@ -109,7 +110,7 @@ def include(work: Struct, hashes: Words, most: int) -> int:
 
 
 @inlined
-def add(work: Struct, hashes: Words) -> None:
+def add(work: Workspace, hashes: Words) -> None:
     """Add hashes. The set may be left over its limit until `trim`, which makes sampling linear."""
     most = 2 * work.list_limit if work.exact else work.list_limit + 1
     read = 0

@@ -3,9 +3,10 @@
 import numpy as np
 
 from stream_dedup.sketch import simd
-from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, view
+from stream_dedup.sketch.compiled import Array, Words, inlined, routine, view
 from stream_dedup.sketch.hashing import HALF
 from stream_dedup.sketch.intrinsics import count_ones, fill_bytes, single_float_bits, view_shorts
+from stream_dedup.sketch.workspace import Workspace
 
 EMPTY = 0xFFFF
 
@@ -23,12 +24,12 @@ def _shrink(value: int) -> int:
 
 
 @inlined
-def clear(work: Struct, signature: Array) -> None:
+def clear(work: Workspace, signature: Array) -> None:
     fill_bytes(signature, 2 * (work.slots + simd.LANES), 0xFF)
 
 
 @routine
-def _add_k_hash(work: Struct, signature: Array, hashes: Words) -> None:
+def _add_k_hash(work: Workspace, signature: Array, hashes: Words) -> None:
     """Classic MinHash: every slot has its own hash function, and sees every shingle."""
     slots, minima, factors, offsets = work.slots, work.minima, work.hash_factors, work.hash_offsets
     fill_bytes(minima, 4 * slots, 0xFF)
@@ -47,12 +48,12 @@ def _add_k_hash(work: Struct, signature: Array, hashes: Words) -> None:
 
 
 @routine
-def add_hashes(work: Struct, signature: Array, hashes: Words) -> None:
+def add_hashes(work: Workspace, signature: Array, hashes: Words) -> None:
     if work.k_hash:
         if len(hashes):
             _add_k_hash(work, signature, hashes)
         return
-    # One pass: half of a shingle's hash picks its slot, and the other half competes there.
+    # One-permutation hashing: half of a shingle's hash picks its slot, and the other half competes there.
     slots = np.uint64(work.slots)
     for shingle in hashes:
         slot = ((shingle >> HALF) * slots) >> HALF
@@ -60,12 +61,12 @@ def add_hashes(work: Struct, signature: Array, hashes: Words) -> None:
 
 
 @view
-def own_signature(work: Struct) -> Array:
+def own_signature(work: Workspace) -> Array:
     return view_shorts(work.signature, 0, work.slots)
 
 
 @inlined
-def filled_count(work: Struct) -> int:
+def filled_count(work: Workspace) -> int:
     filled = 0
     for at in range(0, work.slots, simd.LANES):
         filled += count_ones(simd.differing(simd.load(work.signature, at), simd.repeat(EMPTY)))
@@ -73,7 +74,7 @@ def filled_count(work: Struct) -> int:
 
 
 @inlined
-def agreement(work: Struct, left: Array, right: Array) -> float:
+def agreement(work: Workspace, left: Array, right: Array) -> float:
     """The estimate of Jaccard similarity: the share of slots that agree.
 
     Slots empty on both sides say nothing and are left out. Each other slot holds a shingle drawn

@@ -43,7 +43,7 @@ def bytes_before_zero(builder: Any, array: Any, at: Any) -> Any:
 def fold_ascii(builder: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
     """Copy 32 bytes in lower case, with 0 for all but letters and digits.
 
-    Gives one bit for each byte that is not ASCII.
+    Returns one bit for each byte that is not ASCII.
     """
     block = _load(builder, source, start, I8, 32)
 

@@ -1,14 +1,15 @@
 """The similarity of one sketch, the probe, to others: exact where both list all their shingles."""
 
 from stream_dedup.sketch import layout, shingle_set
-from stream_dedup.sketch.compiled import Hash, Struct, Words, inlined, routine
+from stream_dedup.sketch.compiled import Hash, Words, inlined, routine
 from stream_dedup.sketch.hashing import ZERO
 from stream_dedup.sketch.intrinsics import view_shorts
 from stream_dedup.sketch.signature import agreement, own_signature
+from stream_dedup.sketch.workspace import Workspace
 
 
 @routine
-def set_probe(work: Struct, probe: Words) -> None:
+def set_probe(work: Workspace, probe: Words) -> None:
     layout.expand(work, probe, own_signature(work), True)
     shingle_set.reset(work)
     hashes = layout.listed_hashes(work, probe)
@@ -16,7 +17,7 @@ def set_probe(work: Struct, probe: Words) -> None:
 
 
 @inlined
-def _sample_cutoff(work: Struct, sketch: Words) -> Hash:
+def _sample_cutoff(work: Workspace, sketch: Words) -> Hash:
     """A sketch lists every one of its hashes up to this value."""
     if not layout.has_signature(sketch):
         return shingle_set.NO_CUTOFF
@@ -27,7 +28,7 @@ def _sample_cutoff(work: Struct, sketch: Words) -> Hash:
 
 
 @routine
-def similarity(work: Struct, probe: Words, other: Words, least: float) -> float:
+def similarity(work: Workspace, probe: Words, other: Words, least: float) -> float:
     """Jaccard similarity, or 0 where it cannot reach `least`. `set_probe` comes first."""
     ours, theirs = layout.listed_hashes(work, probe), layout.listed_hashes(work, other)
     total = len(ours) + len(theirs)

@@ -7,7 +7,7 @@ its signature in `work.signature`.
 import numpy as np
 
 from stream_dedup.sketch import layout, shingle_set, signature
-from stream_dedup.sketch.compiled import Bytes, Struct, Words, inlined, routine, view
+from stream_dedup.sketch.compiled import Bytes, Words, inlined, routine, view
 from stream_dedup.sketch.folding import fold, release
 from stream_dedup.sketch.hashing import (
     FIRST_LANES,
@@ -23,11 +23,11 @@ from stream_dedup.sketch.intrinsics import copy_bytes, fill_bytes, load_word, st
 from stream_dedup.sketch.layout import HEADER_WORDS, header
 from stream_dedup.sketch.signature import own_signature
 from stream_dedup.sketch.units import cut_units
-from stream_dedup.sketch.workspace import BLOCK
+from stream_dedup.sketch.workspace import BLOCK, Workspace
 
 
 @routine
-def _load_shingles(work: Struct, previous: Words) -> None:
+def _load_shingles(work: Workspace, previous: Words) -> None:
     """Take up the settled shingles of `previous`, which is empty for a new document."""
     shingle_set.reset(work)
     if not len(previous):
@@ -43,7 +43,8 @@ def _load_shingles(work: Struct, previous: Words) -> None:
 
 
 @inlined
-def _load_tail(work: Struct, previous: Words) -> tuple[int, Lanes]:
+def _load_tail(work: Workspace, previous: Words) -> tuple[int, Lanes]:
+    """Resume at the end of `previous`. Returns its number of units, and its fingerprint's state."""
     if not len(previous):
         work.held, work.partial, work.partial_state = 0, ZERO, 0
         fill_bytes(work.units, 8 * work.recent_count, 0)
@@ -56,7 +57,7 @@ def _load_tail(work: Struct, previous: Words) -> tuple[int, Lanes]:
 
 
 @inlined
-def _save_tail(work: Struct, out: Words, total: int, lanes: Lanes) -> None:
+def _save_tail(work: Workspace, out: Words, total: int, lanes: Lanes) -> None:
     head = header(out)
     head.held, head.partial, head.partial_state = work.held, work.partial, work.partial_state
     head.units, head.flags = total, 0
@@ -67,8 +68,8 @@ def _save_tail(work: Struct, out: Words, total: int, lanes: Lanes) -> None:
 
 
 @routine
-def _roll(work: Struct, start: int, end: int) -> int:
-    """Hash the shingles that end at units `start` to `end`. Gives their number."""
+def _roll(work: Workspace, start: int, end: int) -> int:
+    """Hash the shingles that end at units `start` to `end`. Returns their number."""
     back, weight = work.shingle_size - 1, work.oldest_weight
     rolling = ZERO
     for at in range(max(start - back, 0), start):
@@ -81,17 +82,18 @@ def _roll(work: Struct, start: int, end: int) -> int:
 
 
 @view
-def _hash_shingles(work: Struct, start: int, end: int) -> Words:
+def _hash_shingles(work: Workspace, start: int, end: int) -> Words:
     return view_words(work.hashes, 0, _roll(work, start, end))
 
 
 @inlined
-def _first_full_shingle(work: Struct, total: int) -> int:
+def _first_full_shingle(work: Workspace, total: int) -> int:
     return int(work.recent_count + max(work.shingle_size - 1 - total, 0))
 
 
 @routine
-def _settle(work: Struct, hashes: Words) -> None:
+def _settle(work: Workspace, hashes: Words) -> None:
+    """Add shingle hashes that no later piece can take back, to the signature and the set."""
     signature.add_hashes(work, own_signature(work), hashes)
     # In one pass a shingle fills one slot, so most long texts need no count of distinct ones.
     if not (work.exact or work.k_hash) and signature.filled_count(work) > work.list_limit:
@@ -100,7 +102,8 @@ def _settle(work: Struct, hashes: Words) -> None:
 
 
 @routine
-def _save_shingles(work: Struct, out: Words, provisional: Words) -> int:
+def _save_shingles(work: Workspace, out: Words, provisional: Words) -> int:
+    """Write the hashes and any signature after the tail in `out`. Returns the sketch's words."""
     head = header(out)
     shingle_set.trim(work)
     head.settled = work.listed
@@ -123,7 +126,9 @@ def _save_shingles(work: Struct, out: Words, provisional: Words) -> int:
 
 
 @routine
-def sketch_text(work: Struct, previous: Words, text: Bytes, at: int, end: int, out: Words) -> int:
+def sketch_text(
+    work: Workspace, previous: Words, text: Bytes, at: int, end: int, out: Words
+) -> int:
     _load_shingles(work, previous)
     total, lanes = _load_tail(work, previous)
     recent = work.recent_count
@@ -152,7 +157,7 @@ def sketch_text(work: Struct, previous: Words, text: Bytes, at: int, end: int, o
 
 
 @routine
-def _seal(work: Struct, out: Words, total: int, checksum: np.uint64) -> int:
+def _seal(work: Workspace, out: Words, total: int, checksum: np.uint64) -> int:
     """Save a plain set, whose fingerprint is a sum so that order does not matter."""
     _, lanes = _load_tail(work, view_words(out, 0, 0))
     _save_tail(work, out, 0, lanes)
@@ -168,7 +173,9 @@ def _seal(work: Struct, out: Words, total: int, checksum: np.uint64) -> int:
 
 
 @routine
-def sketch_tokens(work: Struct, previous: Words, data: Bytes, at: int, end: int, out: Words) -> int:
+def sketch_tokens(
+    work: Workspace, previous: Words, data: Bytes, at: int, end: int, out: Words
+) -> int:
     """`data` holds the distinct hashes of a ready-made set."""
     _load_shingles(work, previous)
     total, checksum = (end - at) // 8, ZERO
@@ -184,7 +191,7 @@ def sketch_tokens(work: Struct, previous: Words, data: Bytes, at: int, end: int,
 
 
 @routine
-def merge(work: Struct, left: Words, right: Words, out: Words) -> int:
+def merge(work: Workspace, left: Words, right: Words, out: Words) -> int:
     """The union, as a plain set. Not for exact verification, whose samples it would lose."""
     _load_shingles(work, view_words(out, 0, 0))
     for sketch in (left, right):

@@ -6,12 +6,13 @@ it over, and the next zero byte ends it.
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, Hash, Struct, inlined, routine, signed
+from stream_dedup.sketch.compiled import Bytes, Hash, inlined, routine, signed
 from stream_dedup.sketch.folding import character, read_folded
 from stream_dedup.sketch.hashing import ONE, PRIME_3, ZERO, first_bytes, scramble
 from stream_dedup.sketch.intrinsics import fill_bytes, store_word, trailing_zeros, view_bytes
 from stream_dedup.sketch.simd import PADDING, bytes_before_zero, nonzero_bytes
 from stream_dedup.sketch.unicode import UNSPACED
+from stream_dedup.sketch.workspace import Workspace
 
 # `partial_state` between characters: the last one's kind, plus this if a token ended after it.
 _GAP = 4
@@ -34,7 +35,7 @@ def _hash_token(folded: Bytes, at: int) -> Hash:
 
 
 @routine
-def _hash_bytewise(work: Struct, start: int, end: int, count: int) -> int:
+def _hash_bytewise(work: Workspace, start: int, end: int, count: int) -> int:
     """The same hash as `_hash_token`, in a form that can stop and resume at any byte."""
     state, size = work.partial, work.partial_state
     for at in range(start, end):
@@ -53,7 +54,7 @@ def _hash_bytewise(work: Struct, start: int, end: int, count: int) -> int:
 
 
 @routine
-def _word_units(work: Struct, length: int, count: int) -> int:
+def _word_units(work: Workspace, length: int, count: int) -> int:
     folded = work.folded
     start, end = 0, length
     if work.partial_state:
@@ -79,7 +80,7 @@ def _word_units(work: Struct, length: int, count: int) -> int:
 
 
 @routine
-def _char_units(work: Struct, length: int, count: int) -> int:
+def _char_units(work: Workspace, length: int, count: int) -> int:
     at, last = 0, work.partial_state
     while at < length:
         code, at = read_folded(work.folded, at)
@@ -97,8 +98,8 @@ def _char_units(work: Struct, length: int, count: int) -> int:
 
 
 @inlined
-def cut_units(work: Struct, length: int) -> int:
-    """Put the units of `length` folded bytes after the recent ones. Gives where they end."""
+def cut_units(work: Workspace, length: int) -> int:
+    """Put the units of `length` folded bytes after the recent ones. Returns where they end."""
     if work.by_char:
         return _char_units(work, length, work.recent_count)
     return _word_units(work, length, work.recent_count)

@@ -1,5 +1,7 @@
 """A thread's sketch settings, tables and scratch space, as one struct that kernels share."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from stream_dedup.settings import (
@@ -9,7 +11,7 @@ from stream_dedup.settings import (
     Settings,
     parse_shingle,
 )
-from stream_dedup.sketch.compiled import Array
+from stream_dedup.sketch.compiled import Array, Struct
 from stream_dedup.sketch.growable import Growable
 from stream_dedup.sketch.hashing import PRIME_2, fixed_random
 from stream_dedup.sketch.simd import PADDING
@@ -67,6 +69,7 @@ WORKSPACE = np.dtype(
     ],
     align=True,
 )
+Workspace: TypeAlias = Struct  # one WORKSPACE
 
 
 def new_workspace(settings: Settings) -> Array:

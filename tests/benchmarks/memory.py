@@ -11,7 +11,7 @@ from tests.benchmarks import contenders
 from tests.benchmarks.workloads import read_texts
 
 
-def _resident(field):
+def resident(field):
     status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
     return 1_024 * int(status[field].split()[0])
 
@@ -22,13 +22,13 @@ def _measure_here(label, path):
     warm_detector()
     # Resets the peak.
     Path("/proc/self/clear_refs").write_text("5")
-    before = _resident("VmRSS")
+    before = resident("VmRSS")
     _, index = contender(texts)
-    held = _resident("VmRSS")
+    held = resident("VmRSS")
     if label in contenders.OURS:
         with tempfile.TemporaryDirectory() as folder, StateDirectory(folder) as store:
             store.save(index._engine)
-    growths = (f"{(size - before) / len(texts):,.0f}" for size in (held, _resident("VmHWM")))
+    growths = (f"{(size - before) / len(texts):,.0f}" for size in (held, resident("VmHWM")))
     print(f"| {label} | {' | '.join(growths)} |")
 
 

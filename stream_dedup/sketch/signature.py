@@ -53,7 +53,7 @@ def add_hashes(work: Workspace, signature: Array, hashes: Words) -> None:
         if len(hashes):
             _add_k_hash(work, signature, hashes)
         return
-    # One-permutation hashing: half of a shingle's hash picks its slot, and the other half competes there.
+    # One-permutation hashing: half of a hash picks its slot, and the other half competes there.
     slots = np.uint64(work.slots)
     for shingle in hashes:
         slot = ((shingle >> HALF) * slots) >> HALF

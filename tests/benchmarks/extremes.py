@@ -49,13 +49,13 @@ def low_threshold(count):
     found = sum(alert.id == f"copy {alert.duplicate_of}" for alert in alerts)
     print(
         f"Threshold 0.2, {count:,} documents: {found:,} of {len(copies):,} pairs at 0.3 found; "
-        f"{seconds / count * 1e6:.0f} µs and {detector.stats().memory_bytes / count:,.0f} bytes each"
+        f"{seconds / count * 1e6:.0f} µs and {detector.stats().memory_bytes / count:,.0f} B each"
     )
 
 
 def shrinking(count=502_000):
     detector = Detector()
-    detector.add_batch([Document("warm", "up")] * 2)
+    detector.add_batch(Document(name, "warm") for name in "ab")
     before = resident("VmRSS")
     fill(detector, count, np.random.default_rng(0))
     peak = resident("VmRSS")

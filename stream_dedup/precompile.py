@@ -1,5 +1,7 @@
 """`python -m stream_dedup.precompile` fills the kernel cache, for an image or a read-only host."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 
 from stream_dedup import Document, LSHIndex, MinHash
@@ -44,8 +46,10 @@ def warm_minhash() -> None:
 
 
 if __name__ == "__main__":
-    warm_detector()
-    warm_shards()
-    warm_minhash()
-    warm_columns()
-    warm_packing()
+    # Numba compiles on one core, so a second process takes what the engine does not need.
+    with ProcessPoolExecutor(1) as pool:
+        others = [pool.submit(warm) for warm in (warm_minhash, warm_columns, warm_packing)]
+        warm_detector()
+        warm_shards()
+    for each in others:
+        each.result()

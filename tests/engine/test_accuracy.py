@@ -46,7 +46,9 @@ def test_the_defaults(name):
         assert 2 * len(flagged & true) / (len(flagged) + len(true)) >= 0.98
 
 
-@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[] if n == "tweets" else pytest.mark.slow) for n in WORKLOADS]
+)
 def test_exact_verification(name):
     texts, close = workload(name)
     true = {

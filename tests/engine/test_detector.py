@@ -83,6 +83,7 @@ def test_a_document_never_matches_itself_and_a_number_is_its_digits():
     assert len(detector) == 1
 
 
+@pytest.mark.slow
 def test_a_flood_of_error_pages_does_bounded_work_and_keeps_a_handful():
     page = prose(1, 40) + " request {} " + prose(2, 40)
     detector = Detector()
@@ -130,6 +131,7 @@ def test_threshold_one():
     ]
 
 
+@pytest.mark.slow
 def test_the_hash_seed_changes_nothing():
     program = (
         "from stream_dedup import *\n"

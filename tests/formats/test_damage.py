@@ -16,6 +16,8 @@ from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 from tests.formats.test_saved_files import FILES, WAYS
 from tests.support import prose
 
+pytestmark = pytest.mark.slow
+
 zstd = streams.zstd_module()
 MIB = 1 << 20
 

@@ -163,6 +163,7 @@ CLEAN = st.fixed_dictionaries(
 NAMES = st.sampled_from(["id", "text", "url", "timestamp", "op", "more", "seq", "html", "tokens"])
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(CLEAN, st.dictionaries(NAMES, ODD, max_size=1), st.sampled_from([None, b"k"]), st.booleans())
 def test_the_fast_path_agrees_with_the_careful_one(event, odd, key, use_time):

@@ -48,6 +48,7 @@ def test_a_20_mb_document_is_ordinary(pipeline, tmp_path):
     assert [json.loads(value) for value in pipeline.unique()] == events[:1]
 
 
+@pytest.mark.slow
 def test_what_came_in_compressed_goes_out_and_what_cannot_names_the_setting(make_pipeline):
     pipeline = make_pipeline(configs=ROOMY)
     pipeline.create(pipeline.unique_topic)
@@ -87,6 +88,7 @@ def test_compacted_outputs_and_an_oversized_alert_do_not_wedge_the_stream(pipeli
     assert "compacted" in reasons["0"] and "alert was not published" in reasons["1"]
 
 
+@pytest.mark.slow
 def test_send_names_the_setting_for_a_record_too_large_and_sends_the_rest(pipeline):
     lines = [encode(story(1)), encode({"id": 7, "text": noise(4_000_000)}), b"{", encode(story(2))]
     sent = run_command(

@@ -18,6 +18,7 @@ def put_on(pipeline, records, first=0):
             producer.send(pipeline.input, value, key.encode(), None, partition, FIRST_MS + n)
 
 
+@pytest.mark.slow
 @MODES
 def test_pieces_tombstones_and_resends_across_partitions_and_a_restart(make_pipeline, mode):
     pipeline, one, two = make_pipeline(partitions=2), story(1)["text"], story(2)["text"]

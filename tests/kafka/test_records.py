@@ -17,6 +17,7 @@ def in_body(number, **fields):
     return {"id": event["id"], "body": event["text"]}
 
 
+@pytest.mark.slow
 @MODES
 def test_a_wrong_text_field_does_not_use_up_a_topic(make_pipeline, mode):
     pipeline = make_pipeline(partitions=2)
@@ -31,6 +32,7 @@ def test_a_wrong_text_field_does_not_use_up_a_topic(make_pipeline, mode):
     assert [record.value for record, _ in pipeline.dead_letters()] == [b"{"]
 
 
+@pytest.mark.slow
 def test_one_misfit_does_not_stop_a_new_group_but_a_second_does_until_a_record_fits(pipeline):
     pipeline.put([in_body(1)])
     pipeline.run()
@@ -62,6 +64,7 @@ def test_options_that_fit_one_topic_do_not_use_up_another(pipeline):
     assert not pipeline.dead_letters()
 
 
+@pytest.mark.slow
 @MODES
 def test_no_single_record_stops_the_stream(make_pipeline, mode):
     lasting = {"retention.ms": "-1", "message.timestamp.after.max.ms": str((1 << 63) - 1)}

@@ -21,6 +21,7 @@ IMPATIENT = [
 ]
 
 
+@pytest.mark.slow
 def test_ninety_days_are_taken_with_a_word_on_the_longest_stop(pipeline):
     pipeline.create(pipeline.state_topic, configs={"retention.ms": str(90 * 86_400_000)})
     pipeline.put([story(1)])

@@ -34,6 +34,7 @@ def test_every_kind_of_event_through_send_and_run_gives_the_alerts_of_scan(pipel
     assert keys == [alert["id"] for alert in alerts]
 
 
+@pytest.mark.slow
 def test_a_live_run_alerts_reports_and_stops_cleanly(pipeline):
     process = pipeline.start("--log-format", "json").wait_for_phase("active")
     pipeline.put([story(1), story(2, like=1), (b"bad", b"{"), (b"d1", None)])
@@ -133,6 +134,7 @@ def test_input_lost_to_retention_is_reported_loudly(pipeline):
     assert pipeline.pairs() == [("d6", "d0")]
 
 
+@pytest.mark.slow
 def test_an_input_topic_made_again_is_read_from_its_start(pipeline):
     pipeline.put(map(story, range(3)))
     pipeline.run()

@@ -8,6 +8,7 @@ from stream_dedup.kafka.sole_owner import SoleOwner
 from tests.kafka.pipeline import story
 
 
+@pytest.mark.slow
 def test_a_later_run_with_other_outputs_names_the_difference(pipeline):
     pipeline.put([story(1)])
     pipeline.run()

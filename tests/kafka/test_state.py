@@ -23,6 +23,7 @@ def move_offsets(pipeline, offset):
     consumer.close(autocommit=False)
 
 
+@pytest.mark.slow
 def test_recovery_needs_no_input_and_keeps_half_received_documents(pipeline):
     text = story(2)["text"]
     pipeline.put([story(1), story(2), {"id": "half", "text": text[:99], "more": True}])
@@ -49,6 +50,7 @@ def test_mirror_evidence_survives_a_restart_and_a_change_of_guarantee(pipeline):
     assert pipeline.alerts() == expected
 
 
+@pytest.mark.slow
 def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
     pipeline.put([story(1), story(2, like=1)])
     pipeline.run()
@@ -64,6 +66,7 @@ def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
     )
 
 
+@pytest.mark.slow
 def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works(pipeline):
     pipeline.put([story(1), story(2)])
     pipeline.run()

@@ -45,6 +45,7 @@ def test_a_tombstone_deletes_what_its_key_wrote(pipeline, registry, mode):  # no
     assert pipeline.unique()[4:] == [None] * 3 + [value for _, value in again]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_the_unique_topic_is_a_change_stream_in_every_encoding(pipeline, registry, mode):  # noqa: F811
     writers = [lambda event: (encode({"schema": {}, "payload": event}), ())] + [

@@ -6,13 +6,14 @@ from tests.mirrors.crawl import labels, shuffled
 from tests.mirrors.scanning import page_html, pairs, scan, site_events
 from tests.support import prose
 
+pytestmark = pytest.mark.slow
+
 PAGES = labels("p", 12)
 MINE = site_events("mine", PAGES)
 COPIES = [event for name in labels("m", 20) for event in site_events(name, PAGES)]
 WATCH = ("--watch", "https://WWW.Mine.example/")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("events", "options"),
     [
@@ -67,7 +68,6 @@ def test_under_a_watch_only_its_copies_are_reported():
     assert all(alert["duplicate_of"].startswith("https://mine.example/") for alert in pages)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit", [("--window", "1d"), ("--max-docs", "100")], ids=["window", "cap"]
 )

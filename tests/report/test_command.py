@@ -10,6 +10,8 @@ from kafka import KafkaAdminClient, KafkaProducer
 from tests.report.samples import as_lines, duplicate, mirror
 from tests.support import prose, run_command
 
+pytestmark = pytest.mark.slow
+
 ALERTS = as_lines([duplicate("bé", "a"), mirror("two.example", "one.example")])
 
 
@@ -27,7 +29,6 @@ def test_it_reads_what_scan_writes():
     assert b"alerts: 1, groups: 1, mirror pairs: 0" in ran.stderr
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "saved",
     [

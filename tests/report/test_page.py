@@ -6,6 +6,8 @@ from tests.broker.fixtures import skip_or_fail_in_ci
 from tests.report.browser import find_chromium, open_chromium
 from tests.report.samples import duplicate, mirror, write_report
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = [
     "<script>document.title='run'</script>",
     "</script></td></table></details><img src=x onerror=document.title='run'>",

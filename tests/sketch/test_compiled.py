@@ -1,7 +1,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import command_env
+
+pytestmark = pytest.mark.slow
 
 PROGRAM = "from stream_dedup.sketch.tokens import tokenize; print(tokenize('A b'))"
 

@@ -68,6 +68,7 @@ def test_signature_and_fingerprint_follow_their_definitions(text, shingle):
     assert (sketch.signature.tolist(), fingerprint) == reference(text, shingle)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shingle", ["word:5", "word:64", "char:4"])
 def test_a_text_of_many_blocks_follows_the_definition(shingle):
     text = "".join(random.Random(2).choices([*strategies.AWKWARD, "word ", "x" * 50], k=9_000))

@@ -30,6 +30,7 @@ def test_agrees_with_the_standard_library(text):
     assert tokenize(text) == naive.tokens(text)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(unicodedata.unidata_version > "15.1.0", reason="knows newer characters")
 def test_every_character_alone_decomposed_and_shuffled():
     assigned = (chr(code) for code in range(sys.maxunicode + 1))

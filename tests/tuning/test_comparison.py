@@ -39,6 +39,7 @@ def test_the_textbook_strings():
     assert passages(comparison.a) == passages(comparison.b) == ["bcd"]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(TEXTS, TEXTS, TEXTS, SHINGLES)
 def test_exact_similarity_is_the_detectors_own(shared, a, b, shingle):
@@ -109,6 +110,7 @@ def test_a_text_with_no_token_matches_nothing(shingle):
     assert (comparison.jaccard, comparison.estimate, comparison.identical) == (0, 0, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sketch", ["one-pass", "k-hash"])
 @pytest.mark.parametrize("words", [80, 1500])
 def test_the_interval_holds_the_truth_as_often_as_it_claims(sketch, words):

@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import ROOT, run_command
 
+pytestmark = pytest.mark.slow
+
 SESSIONS = re.findall(r"(?s)```console\n(.*?)```", (ROOT / "docs/tuning.md").read_text("utf-8"))
 
 

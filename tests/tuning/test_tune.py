@@ -91,6 +91,7 @@ def test_a_goal_out_of_range_is_wrong_usage(arguments, message):
     assert message in ran.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [[], ["--threshold", 0.72, "--recall", 0.6, "--error", 0.1]])
 def test_scan_with_the_printed_options_gives_the_counted_alerts(sample, goal):
     plan = tune(sample, *goal)

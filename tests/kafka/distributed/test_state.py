@@ -115,6 +115,7 @@ def test_a_hole_in_the_exchange_is_refused_and_a_fresh_start_ignores_old_rounds(
     assert "deleted or made again" in pipeline.refusal(DISTRIBUTED)
 
 
+@pytest.mark.slow
 def test_an_input_topic_that_is_made_again_needs_as_many_partitions(make_pipeline):
     pipeline = make_pipeline(partitions=2)
     pipeline.put([story(1), story(2)], partition=1)

@@ -17,6 +17,8 @@ from tests.cli.scanning import event, pairs, scan, scanning  # noqa: F401
 from tests.formats.reading import in_tmp_path, save  # noqa: F401
 from tests.support import prose
 
+pytestmark = pytest.mark.slow
+
 A, B = prose(1, 20), prose(2, 20)
 
 
@@ -141,7 +143,6 @@ def test_state_is_not_saved_when_the_output_fails(scan):
     assert scan("-", "--state", "s", stdin=event("b", A)).stdout == b""
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sent", "stop"),
     [
@@ -163,7 +164,6 @@ def test_an_open_pipe_alerts_at_once_and_a_signal_saves_the_state(scan, sent, st
     assert pairs(scan("-", "--state", "s", stdin=event("c", A)).stdout) == [("c", "a")]
 
 
-@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly(scan):
     scan("-", stdin=event(1, A) + event(2, A))  # any compiling is announced here
     twins = b"".join(event(n, prose(n // 2, 20)) for n in range(10_000))
@@ -173,7 +173,6 @@ def test_a_closed_pipe_ends_quietly(scan):
         assert (process.wait(), process.stderr.read()) == (0, b"")
 
 
-@pytest.mark.slow
 def test_a_terminal_shows_progress():
     screen, terminal = pty.openpty()
     with scanning("-", stderr=terminal) as scan:

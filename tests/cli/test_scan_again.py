@@ -275,6 +275,7 @@ def test_a_later_format_of_the_history_is_refused(scan, monkeypatch):
     assert "version 99" in scan("a.jsonl", *KEEP).stderr
 
 
+@pytest.mark.slow
 def test_a_quiet_pipe_is_saved_and_written_as_it_goes_and_outlives_a_kill(scan):
     with scanning("-", *KEEP) as process:
         process.stdin.write(lines(1, 2, 1))
@@ -286,6 +287,7 @@ def test_a_quiet_pipe_is_saved_and_written_as_it_goes_and_outlives_a_kill(scan):
     assert read() == lines(1, 2, 3)
 
 
+@pytest.mark.slow
 def test_a_terminal_that_closes_saves(scan):
     screen, terminal = pty.openpty()
     with scanning("-", *KEEP, stdout=terminal, stderr=terminal) as process:
@@ -298,6 +300,7 @@ def test_a_terminal_that_closes_saves(scan):
     assert len(pairs(scan(save("a.jsonl", lines(1)), "--state", "s").stdout)) == 1
 
 
+@pytest.mark.slow
 def test_a_named_pipe_is_written_as_it_goes_and_nohup_is_respected():
     os.mkfifo("out")
     before = signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -6,8 +6,9 @@ from kafka import KafkaAdminClient
 
 from tests.demo.test_scan import missing_findings, run_demo
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_it_finds_what_scan_does_remembers_it_and_cleans_up(bootstrap_servers):
     ran = run_demo("kafka", KAFKA_BOOTSTRAP_SERVERS=bootstrap_servers)
     assert ran.returncode == 0, ran.stderr

@@ -11,6 +11,8 @@ import pytest
 from tests.deploy.files import CONTAINER, DEPLOY, DOCKERFILE, IMAGE_ENV, POD, SERVICES, load
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 HASWELL = "flags\t\t: fpu sse4_2 fma movbe xsave avx f16c abm bmi1 avx2 bmi2"
 

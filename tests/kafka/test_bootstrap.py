@@ -10,6 +10,8 @@ from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted
 from tests.kafka.pipeline import PATIENCE, story
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def useless_servers():
@@ -40,7 +42,6 @@ def test_a_client_does_not_wait_for_a_useless_server(
         assert not any(map(network.cluster.is_bootstrap, list(network.connections._conns)))
 
 
-@pytest.mark.slow
 def test_a_run_works_beside_useless_servers(pipeline, useless_servers):
     pipeline.put([story(1), story(2, like=1)])
     log = pipeline.run("--bootstrap-servers", f"{useless_servers},{pipeline.servers}")

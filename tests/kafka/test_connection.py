@@ -15,6 +15,8 @@ from stream_dedup.service.logs import _Formatter
 from tests.kafka.in_process import run_here
 from tests.support import run_command
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def closed_port():

@@ -11,6 +11,8 @@ from stream_dedup.kafka.distributed.charter import Charter, amended
 from tests.kafka.distributed.cluster import DISTRIBUTED, wait_until_consumed
 from tests.kafka.pipeline import story
 
+pytestmark = pytest.mark.slow
+
 RETENTION_SECONDS = 16
 # The command, but that it takes a retention short enough to wait for.
 IMPATIENT = [
@@ -21,7 +23,6 @@ IMPATIENT = [
 ]
 
 
-@pytest.mark.slow
 def test_ninety_days_are_taken_with_a_word_on_the_longest_stop(pipeline):
     pipeline.create(pipeline.state_topic, configs={"retention.ms": str(90 * 86_400_000)})
     pipeline.put([story(1)])
@@ -31,7 +32,6 @@ def test_ninety_days_are_taken_with_a_word_on_the_longest_stop(pipeline):
     assert pipeline.pairs() == [("d2", "d1")]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("mode", [(), (DISTRIBUTED,)], ids=["unsharded", "distributed"])
 def test_the_state_of_a_quiet_stream_outlives_the_retention(make_pipeline, mode):
     pipeline = make_pipeline(partitions=2)

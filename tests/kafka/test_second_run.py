@@ -7,8 +7,9 @@ from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.sole_owner import SoleOwner
 from tests.kafka.pipeline import story
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_later_run_with_other_outputs_names_the_difference(pipeline):
     pipeline.put([story(1)])
     pipeline.run()
@@ -18,7 +19,6 @@ def test_a_later_run_with_other_outputs_names_the_difference(pipeline):
     assert f"other outputs: alerts-topic is {pipeline.alerts_topic} there and {other} here" in log
 
 
-@pytest.mark.slow
 def test_a_standby_with_other_options_names_the_difference(pipeline):
     working, other = pipeline.start().wait_for_phase("active"), f"{pipeline.input}.elsewhere"
     standby = pipeline.start("--alerts-topic", other)

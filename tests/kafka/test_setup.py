@@ -9,6 +9,8 @@ from click.testing import CliRunner
 from stream_dedup.cli.main import main
 from tests.kafka.pipeline import encode, story, wait_until
 
+pytestmark = pytest.mark.slow
+
 MODES = pytest.mark.parametrize(
     "mode", [(), pytest.param(("--distributed",), marks=pytest.mark.slow)], ids=["plain", "shards"]
 )
@@ -42,7 +44,6 @@ def test_a_time_starts_each_partition_at_its_first_record_since(make_pipeline, m
     assert pipeline.pairs() == [("d3", "d2")]
 
 
-@pytest.mark.slow
 @MODES
 def test_state_wins_over_start_at_when_the_offsets_have_expired(pipeline, mode):
     pipeline.put([story(1)])

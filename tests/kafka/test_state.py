@@ -14,6 +14,8 @@ from stream_dedup.kafka.state.manifest import Manifest
 from stream_dedup.kafka.state.topic import FOR_EVER, REQUIRED_CONFIGS, prepare_state_topic
 from tests.kafka.pipeline import LONG, story, unbroken_run
 
+pytestmark = pytest.mark.slow
+
 HEADER = Manifest(group="g", sources=(("t", 2), ("u", 1)), topic_ids={"t": "x", "u": "y"})
 
 
@@ -23,7 +25,6 @@ def move_offsets(pipeline, offset):
     consumer.close(autocommit=False)
 
 
-@pytest.mark.slow
 def test_recovery_needs_no_input_and_keeps_half_received_documents(pipeline):
     text = story(2)["text"]
     pipeline.put([story(1), story(2), {"id": "half", "text": text[:99], "more": True}])
@@ -50,7 +51,6 @@ def test_mirror_evidence_survives_a_restart_and_a_change_of_guarantee(pipeline):
     assert pipeline.alerts() == expected
 
 
-@pytest.mark.slow
 def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
     pipeline.put([story(1), story(2, like=1)])
     pipeline.run()
@@ -66,7 +66,6 @@ def test_moved_offsets_are_refused_and_expired_ones_are_not_missed(pipeline):
     )
 
 
-@pytest.mark.slow
 def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works(pipeline):
     pipeline.put([story(1), story(2)])
     pipeline.run()
@@ -87,7 +86,6 @@ def test_a_hole_an_emptied_topic_and_a_lost_one_are_refused_and_the_remedy_works
     assert pipeline.pairs() == [("d4", "d2")]
 
 
-@pytest.mark.slow
 def test_memory_and_stored_state_are_flat_over_ten_windows(pipeline):
     window = 20_000 if LONG else 3_000
     process = pipeline.start("--window", f"{window}s")

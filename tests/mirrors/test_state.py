@@ -64,6 +64,7 @@ def test_the_tracker_agrees_with_a_naive_one(watch, most_carriers, monkeypatch):
     assert alerts > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("watch", WATCHES)
 def test_a_restored_tracker_gives_the_alerts_of_an_unbroken_one(watch):
     alerts = 0

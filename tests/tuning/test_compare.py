@@ -6,6 +6,8 @@ import pytest
 
 from tests.support import COMMAND, command_env, prose, run_command
 
+pytestmark = pytest.mark.slow
+
 SHARED = "le café de la gare ouvre à sept heures"
 ESSAY = f"On dit que {SHARED}, même en été."
 
@@ -33,7 +35,6 @@ def test_files_are_read_as_scan_reads_them(tmp_path, name, content):
     assert result["a"]["passages"] == [{"start": 11, "end": 11 + len(SHARED), "text": SHARED}]
 
 
-@pytest.mark.slow
 def test_a_pipe_is_read_as_a_file_is(tmp_path):
     ran = compare(tmp_path, {"a.txt": ESSAY}, "-", "--json", stdin=SHARED.encode())
     assert json.loads(ran.stdout)["jaccard"] == 5 / 11
@@ -47,7 +48,6 @@ def test_a_pipe_gets_brackets_and_no_control_character(tmp_path):
     assert "B in A    1.000" in shown
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_a_terminal_gets_colour(tmp_path):
     compare(tmp_path, {"a.txt": ESSAY, "b.txt": SHARED})

@@ -9,6 +9,8 @@ from stream_dedup.index.sizing import bytes_per_document
 from stream_dedup.settings import Settings
 from tests.support import prose, run_command
 
+pytestmark = pytest.mark.slow
+
 
 def invoke(*arguments):
     return CliRunner().invoke(main, ["tune", *map(str, arguments)], catch_exceptions=False)
@@ -91,7 +93,6 @@ def test_a_goal_out_of_range_is_wrong_usage(arguments, message):
     assert message in ran.stderr
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("goal", [[], ["--threshold", 0.72, "--recall", 0.6, "--error", 0.1]])
 def test_scan_with_the_printed_options_gives_the_counted_alerts(sample, goal):
     plan = tune(sample, *goal)

@@ -164,6 +164,7 @@ def test_an_option_that_contradicts_the_envelope_is_refused(options):
         Decoder(envelope="debezium", **options)
 
 
+@pytest.mark.slow
 def test_the_unique_file_of_a_scan_is_a_change_stream_too(tmp_path):
     one, other = prose(1), prose(2)
     events = [change("c", 1, one), change("r", 2, other), {"ts_ms": 1}]

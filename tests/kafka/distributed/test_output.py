@@ -105,6 +105,7 @@ def test_twins_that_come_at_one_instant_on_two_workers_give_one_alert(make_pipel
         worker.stop()
 
 
+@pytest.mark.slow
 def test_a_piece_without_its_key_is_a_dead_letter_and_one_on_another_partition_is_taken(
     make_pipeline,
 ):

@@ -13,6 +13,8 @@ from tests.kafka.distributed.cluster import DISTRIBUTED, FIRST_MS
 from tests.kafka.pipeline import encode, mixed_events, story, unbroken_run, wait_until
 from tests.released import fixture
 
+pytestmark = pytest.mark.slow
+
 MODES = pytest.mark.parametrize("mode", [(), (DISTRIBUTED,)], ids=["unsharded", "distributed"])
 
 
@@ -46,7 +48,6 @@ def put_spread(pipeline, events, first=0):
             producer.send(topic, encode(event), event["id"].encode(), None, partition, FIRST_MS + n)
 
 
-@pytest.mark.slow
 @MODES
 def test_two_topics_give_the_output_of_one_stream_across_a_restart(make_pipeline, mode):
     pipeline, events = make_pipeline(partitions=2), mixed_events(1_200)
@@ -89,7 +90,6 @@ def test_a_tombstone_deletes_what_its_key_wrote_in_its_own_topic(pipeline, mode)
     assert pipeline.pairs() == [("d12", "d2"), ("d13", "d3"), ("d14", "d4")]
 
 
-@pytest.mark.slow
 def test_tombstones_still_reach_what_a_topic_wrote_while_it_was_the_only_one(pipeline):
     pipeline.put([story(1), (b"key", encode(story(2))), story(3)])
     pipeline.run()
@@ -106,7 +106,6 @@ def grow(pipeline, topic, partitions):
     wait_until(lambda: len(pipeline.places(topic)) == partitions)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 2], ids=["unsharded", "distributed"])
 def test_partitions_added_to_either_topic_keep_their_numbers_through_a_crash(pipeline, workers):
     mode = (DISTRIBUTED,) * bool(workers)
@@ -131,7 +130,6 @@ def test_partitions_added_to_either_topic_keep_their_numbers_through_a_crash(pip
     assert len(pipeline.unique()) == 6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mode"), [("unsharded", ()), ("unsharded", (DISTRIBUTED,)), ("some-offers", ())]
 )
@@ -155,7 +153,6 @@ def test_a_topic_is_added_to_released_state(make_pipeline, name, mode):
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("mode", [(), (DISTRIBUTED,)], ids=["unsharded", "shards"])
 def test_one_topic_made_again_costs_the_other_nothing_and_none_can_be_left_out(pipeline, mode):
     other = pipeline.add_input("other")

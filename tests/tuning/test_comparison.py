@@ -10,6 +10,8 @@ from stream_dedup.tuning.comparison import compare_sets, compare_texts, count_sh
 from stream_dedup.tuning.units import cut_units
 from tests.support import prose
 
+pytestmark = pytest.mark.slow
+
 # Characters that folding splits, joins, reorders or drops.
 AWKWARD = "aAb 1.\n中文ｶﾞかﬁßİ½㍿=é\u0301\u0323\u0338\u0345\u00ad\u200b"
 AWKWARD += "ก\u0e48ำ\u1100\u1161\u11a8가ㄱㅏ\u0f73"
@@ -39,7 +41,6 @@ def test_the_textbook_strings():
     assert passages(comparison.a) == passages(comparison.b) == ["bcd"]
 
 
-@pytest.mark.slow
 @settings(max_examples=400)
 @given(TEXTS, TEXTS, TEXTS, SHINGLES)
 def test_exact_similarity_is_the_detectors_own(shared, a, b, shingle):
@@ -110,7 +111,6 @@ def test_a_text_with_no_token_matches_nothing(shingle):
     assert (comparison.jaccard, comparison.estimate, comparison.identical) == (0, 0, False)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sketch", ["one-pass", "k-hash"])
 @pytest.mark.parametrize("words", [80, 1500])
 def test_the_interval_holds_the_truth_as_often_as_it_claims(sketch, words):

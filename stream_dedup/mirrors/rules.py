@@ -46,10 +46,15 @@ class Evidence(NamedTuple):
 
 def new_verdict(overlap: Overlap) -> Evidence | None:
     """The evidence, if it calls for an alert now."""
+    if not overlap.reported:
+        return verdict(overlap)
+    return verdict(overlap, max(overlap.reported * GROWTH_FACTOR, overlap.reported + GROWTH_PAGES))
+
+
+def verdict(overlap: Overlap, needed: int = 0) -> Evidence | None:
+    """The evidence, if the site copies the original, in `needed` pages or more."""
     site, original = overlap.site, overlap.original
-    needed = FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES
-    if overlap.reported:
-        needed = max(overlap.reported * GROWTH_FACTOR, overlap.reported + GROWTH_PAGES)
+    needed = max(needed, FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES)
     if len(overlap.texts) < max(needed, site.texts * LEAST_SHARE):
         return None
     evidence = _weigh(overlap)

@@ -10,8 +10,9 @@ from stream_dedup.errors import StateError
 from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.mirrors import stored
 from stream_dedup.mirrors.alerts import describe
+from stream_dedup.mirrors.originals import Original, originals_of
 from stream_dedup.mirrors.overlaps import Overlap, Overlaps, Page, Site, Text
-from stream_dedup.mirrors.rules import LEAST_TOKENS, new_verdict
+from stream_dedup.mirrors.rules import LEAST_TOKENS, new_verdict, verdict
 from stream_dedup.records import Match, MirrorAlert
 
 
@@ -51,6 +52,20 @@ class MirrorTracker:
             self._touch(stored.PAGE, id)
             self._remove(page)
             self._sweep()
+
+    def originals(self, id: str) -> list[Original]:
+        """The live pages that a page copies: none if it is thin or unknown."""
+        page = self._pages.get(id)
+        if page is None or page.text is None:
+            return []
+        sites = self._overlaps.originals(page.text)
+        return list(originals_of(page, (site for site in sites if site.rank < page.site.rank)))
+
+    def copied_sites(self, name: str) -> list[str]:
+        """The sites that a site copies, judged as if its crawl had ended."""
+        site = self._sites.get(name)
+        overlaps = site.overlaps.values() if site else ()
+        return sorted(overlap.original.name for overlap in overlaps if verdict(overlap))
 
     def _add(self, id: str, url: str, name: str, thin: bool) -> Page:
         site = self._sites.get(name)

@@ -185,3 +185,15 @@ def test_documents_without_a_web_address_belong_to_no_site():
         assert tracker.observe("a", url, None, 200, []) == []
     tracker.forget("unknown")
     assert tracker.keys() == []
+
+
+def test_the_tracker_says_what_a_page_and_a_site_copy_now():
+    crawl, mine, copy = Crawl("a"), site("a", TEXTS[:12]), site("b", [*TEXTS[:12], "own"])
+    crawl.add(copy + mine + mine)
+    originals, url = crawl.tracker.originals, mine[0][0]
+    assert originals(copy[0][0]) == [(url, url, "a.example", True)]
+    assert originals(url) == originals(copy[-1][0]) == originals("unknown") == []
+    copied_sites = crawl.tracker.copied_sites
+    assert copied_sites("b.example") == ["a.example"]
+    crawl.delete(copy[:10])
+    assert copied_sites("a.example") == copied_sites("b.example") == copied_sites("c.example") == []

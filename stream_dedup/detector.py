@@ -35,6 +35,8 @@ class Detector:
         threads: int = 1,
         bucket_limit: int = Settings.bucket_limit,
         drop_resends: bool = False,
+        passages: bool = False,
+        passage_words: int | None = None,
     ) -> None:
         settings = Settings(
             threshold=threshold,
@@ -51,6 +53,8 @@ class Detector:
             watch=(watch,) if isinstance(watch, str) else tuple(watch),
             bucket_limit=bucket_limit,
             drop_resends=drop_resends,
+            passages=passages,
+            passage_words=passage_words,
         )
         self._engine = Engine(settings, threads)
 

@@ -11,7 +11,7 @@ from stream_dedup.engine.journal import Journal, restore
 from stream_dedup.engine.shards.proposal import decode_answer, decode_proposal
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.shard import Shard
-from stream_dedup.index import packing
+from stream_dedup.index import packing, postings
 from stream_dedup.kafka.client.batch_packing import warm_packing
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.tokens import tokenize
@@ -25,6 +25,7 @@ def warm_detector() -> None:
     engine.add_batch([Document(str(number), str(number)) for number in range(1_000)])
     restore(settings, Journal(engine).changes()).store.shrink()
     packing.entry_starts(np.zeros(0, np.uint64))
+    postings.move_cells(np.zeros(0, np.uint64), np.zeros(0, np.uint64))
 
 
 def warm_shards() -> None:

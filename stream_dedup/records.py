@@ -6,9 +6,7 @@ from typing import Literal
 
 import msgspec
 
-Op = Literal["put", "append", "delete"]
-# The years 1 to 9999, in epoch seconds: the times that an alert can show.
-EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0
+Op = Literal["put", "append", "delete", "crawled"]
 
 
 class Document(msgspec.Struct, array_like=True, gc=False):
@@ -17,7 +15,8 @@ class Document(msgspec.Struct, array_like=True, gc=False):
     Content is one of `text`, `html` and `tokens`. Times are epoch seconds or datetimes.
     `received` stands in for a missing `timestamp` in the window, and never shows in an alert.
     A delete with a `key`, such as a Kafka tombstone, deletes what was last written with that key,
-    and only failing that the document with its `id`.
+    and only failing that the document with its `id`. Documents match, replace and delete only
+    within one `scope`. The op `crawled` ends a crawl of the site of its `url`.
     """
 
     # Callers may pass these by position: only add at the end.
@@ -32,6 +31,7 @@ class Document(msgspec.Struct, array_like=True, gc=False):
     tokens: Collection[str | int | bytes] | None = None
     html: str | None = None
     key: bytes | None = None
+    scope: str | int | None = None
 
 
 class Match(msgspec.Struct, omit_defaults=True, gc=False):
@@ -56,6 +56,32 @@ class DuplicateAlert(msgspec.Struct, kw_only=True):
     timestamp: str | None
     duplicate_of: str | None
     matches: list[Match]
+    scope: str | msgspec.UnsetType = msgspec.UNSET
+
+
+class PassageMatch(msgspec.Struct, gc=False):
+    """An earlier document that shares a passage with the arriving one, and about how much."""
+
+    id: str
+    url: str | None
+    # The longest shared stretch.
+    words: int
+    # The part of the arriving document that the match has, and of the match that this one has.
+    share: float
+    share_of_match: float
+
+
+class PassageAlert(msgspec.Struct, kw_only=True):
+    """A document and those that share a passage with it, longest passage first."""
+
+    schema: int = 1
+    type: Literal["passage"] = "passage"
+    alert_id: str
+    id: str
+    url: str | None
+    timestamp: str | None
+    matches: list[PassageMatch]
+    scope: str | msgspec.UnsetType = msgspec.UNSET
 
 
 class MirrorExample(msgspec.Struct):
@@ -81,14 +107,14 @@ class MirrorAlert(msgspec.Struct, kw_only=True):
     examples: list[MirrorExample]
 
 
-Alert = DuplicateAlert | MirrorAlert
+Alert = DuplicateAlert | PassageAlert | MirrorAlert
 
 
 class BatchResult(msgspec.Struct):
     """What a batch gave. Positions count from 0 within the batch."""
 
     alerts: list[Alert] = []
-    # Positions that stay out of the unique output: duplicates, repeats of a `seq`, and resends.
+    # Positions that stay out of the unique output: duplicates, repeats, resends, ends of crawls.
     dropped: set[int] = set()
     # Position to reason. A rejected document changes nothing.
     rejected: dict[int, str] = {}
@@ -98,4 +124,4 @@ class BatchResult(msgspec.Struct):
 
 def alert_key(alert: Alert) -> str:
     """The Kafka key of an alert."""
-    return alert.id if isinstance(alert, DuplicateAlert) else alert.site
+    return alert.id if isinstance(alert, DuplicateAlert | PassageAlert) else alert.site

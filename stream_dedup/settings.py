@@ -11,15 +11,13 @@ from typing import Any
 
 from stream_dedup.errors import SettingsError
 from stream_dedup.index.scurve import choose_banding, hashes_for_two_rows
+from stream_dedup.limits import MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 
 SKETCHES = ("one-pass", "k-hash")
 # The share of pairs at the threshold that derived bands propose, by kind of verification.
 RECALL = {"sketch": 0.99, "exact": 0.999}
-# Exact verification keeps a document's shingles up to this many, and a sample past it.
-EXACT_LIMIT = 32_768
 DEFAULT_NUM_HASHES = 256
-MAX_NUM_HASHES = 16_384
-MAX_SHINGLE_SIZE = 64
+DEFAULT_PASSAGE_WORDS, LEAST_PASSAGE_WORDS, MAX_PASSAGE_WORDS = 25, 10, 100_000
 MAX_DOCS = 1_000_000_000
 MAX_MATCHES = 1_000
 _CHARS_PER_WORD = 5
@@ -64,9 +62,11 @@ def is_count(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
-def _check_count(name: str, value: int | None, most: int) -> None:
-    if value is not None and not (is_count(value) and value <= most):
-        raise SettingsError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+def _check_count(name: str, value: int | None, most: int, least: int = 1) -> None:
+    if value is not None and not (is_count(value) and least <= value <= most):
+        raise SettingsError(
+            f"{name} must be a whole number from {least} to {most:,}, not {value!r}"
+        )
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
@@ -92,6 +92,8 @@ class Settings:
     watch: tuple[str, ...] = ()
     bucket_limit: int = 64
     drop_resends: bool = False
+    passages: bool = False
+    passage_words: int | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -111,6 +113,9 @@ class Settings:
         _check_count("max_docs", self.max_docs, MAX_DOCS)
         _check_count("max_matches", self.max_matches, MAX_MATCHES)
         _check_count("bucket_limit", self.bucket_limit, MAX_DOCS)
+        _check_count("passage_words", self.passage_words, MAX_PASSAGE_WORDS, LEAST_PASSAGE_WORDS)
+        if self.passage_words:
+            object.__setattr__(self, "passages", True)
         bands, rows = self.banding
         if bands * rows > self.signature_length:
             raise SettingsError(

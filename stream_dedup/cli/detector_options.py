@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stream_dedup.cli.options import option, option_group
-from stream_dedup.settings import RECALL, SKETCHES, Settings, parse_window
+from stream_dedup.settings import DEFAULT_PASSAGE_WORDS, RECALL, SKETCHES, Settings, parse_window
 
 _DETECTOR = (
     option("--threshold", "Least Jaccard similarity to report.", default=Settings.threshold),
@@ -35,6 +35,12 @@ _DETECTOR = (
         "--drop-resends",
         "Drop a record that has the id and the content of its live version.",
         is_flag=True,
+    ),
+    option("--passages", "Also report documents that share a passage.", is_flag=True),
+    option(
+        "--passage-words",
+        f"The shortest passage to report; turns on --passages.  [default: {DEFAULT_PASSAGE_WORDS}]",
+        type=int,
     ),
     option("--mirrors", "Also report sites that copy another.", is_flag=True),
     option(

@@ -56,6 +56,11 @@ _EVENTS = (
         default="op",
     ),
     option(
+        "--scope-field",
+        "Field that names a tenant: records match, replace and delete only within one value of it.",
+        metavar="NAME",
+    ),
+    option(
         "--envelope",
         "Read the row inside each Debezium change event or Kafka Connect record.",
         type=click.Choice(("debezium", "connect")),
@@ -120,7 +125,7 @@ def _build_decoder(values: dict[str, Any]) -> None:
     # Beside --html-field, a `text` that the user named is joined with the page.
     joins = paths["html"] and context.get_parameter_source("text_field") != ParameterSource.DEFAULT
     paths["text"] = texts if joins or len(texts) != 1 else texts[0]
-    fields = Fields(**paths)
+    fields = Fields(**paths | {"scope": paths["scope"] or ""})
     if values["date_order"] and not fields.time:
         logger.warning("Not using --date-order: --time-field '' switches times off.")
     if context.command.name == "send" and values["extractor"] != "resiliparse" and not fields.html:

@@ -14,7 +14,7 @@ from stream_dedup.cli.terminal import printable, printable_json
 from stream_dedup.formats.files.output import OutputFile
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.files.sources import Reject
-from stream_dedup.records import BatchResult, DuplicateAlert
+from stream_dedup.records import BatchResult
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -37,7 +37,7 @@ class ScanReport:
         self.records = 0
         self.rejected = 0
         self.dropped = 0
-        self._alerts: Counter[bool] = Counter()
+        self._alerts: Counter[str] = Counter()
         self._remarks: list[str] = []
         self._reader = reader
         self.rejects_file: OutputFile | None = None
@@ -92,7 +92,7 @@ class ScanReport:
         """Take in one batch's outcome."""
         self.records += accepted + len(rejects)
         self.dropped += len(result.dropped)
-        self._alerts.update(isinstance(alert, DuplicateAlert) for alert in result.alerts)
+        self._alerts.update(alert.type for alert in result.alerts)
         for reject in rejects:
             self.rejected += 1
             if self.rejected <= _REJECTS_SHOWN:
@@ -115,9 +115,8 @@ class ScanReport:
 
     def summarise(self) -> None:
         """The closing lines."""
-        alerts = _counted(self._alerts[True], "duplicate alert")
-        if self._alerts[False]:
-            alerts += ", " + _counted(self._alerts[False], "mirror alert")
+        kinds = ["duplicate", *sorted(self._alerts.keys() - {"duplicate"})]
+        alerts = ", ".join(_counted(self._alerts[kind], f"{kind} alert") for kind in kinds)
         self.say(
             f"Scanned {_counted(self.records, 'record')} in "
             f"{time.monotonic() - self._started:.1f} s: {alerts}, "

@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
 import xxhash
+from msgspec import UNSET
 
 from stream_dedup.engine import findings, validation
 from stream_dedup.engine.findings import Finding
 from stream_dedup.engine.notices import Notices
 from stream_dedup.index.entry import APPENDED, DROPPED
-from stream_dedup.mirrors.tracker import MirrorTracker
-from stream_dedup.records import BatchResult, DuplicateAlert
-from stream_dedup.settings import Settings, units_per_word
+from stream_dedup.records import BatchResult, DuplicateAlert, PassageAlert
+from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def _iso(seconds: float) -> str | None:
+def iso_time(seconds: float) -> str | None:
+    """A finding's timestamp as an alert shows it."""
     if math.isnan(seconds):
         return None
     return (_EPOCH + timedelta(0, seconds)).isoformat()[:-6] + "Z"
@@ -27,10 +28,9 @@ def _iso(seconds: float) -> str | None:
 class Alerter:
     """Adds what each finding means to a result. Findings must come in the order of their events."""
 
-    def __init__(self, settings: Settings, tracker: MirrorTracker | None, notices: Notices) -> None:
-        self.tracker, self._notices = tracker, notices
+    def __init__(self, settings: Settings, notices: Notices) -> None:
+        self._notices = notices
         self._max_matches = settings.max_matches
-        self._units_per_word = units_per_word(settings.shingle)
         self._last_replaced: Finding | None = None
 
     def report(
@@ -66,30 +66,39 @@ class Alerter:
             self._notices.capped(finding.id)
         elif finding.kind == findings.JUMPED:
             self._notices.jumped(finding.id)
-
-    def track(self, finding: Finding, result: BatchResult) -> None:
-        """Tell the mirror tracker, if there is one, and add its alerts."""
-        if self.tracker is None:
-            return
-        if finding.kind in (findings.WITHDRAWN, findings.EXPIRED):
-            self.tracker.forget(finding.id)
-        elif finding.kind in (findings.ALERTED, findings.WRITTEN):
-            size = finding.units // self._units_per_word
-            result.alerts += self.tracker.observe(
-                finding.id, finding.url, _iso(finding.timestamp), size, finding.matches
-            )
+        elif finding.kind == findings.CRAWLED:
+            result.dropped.add(position)
+        elif finding.kind == findings.OVERLONG:
+            self._notices.overlong(finding.id)
+        if finding.alerts_passages:
+            result.alerts.append(self._passage_alert(finding))
 
     def _alert(self, finding: Finding) -> DuplicateAlert:
         listed = list(finding.matches[: self._max_matches])
         original = finding.matches[finding.detail] if finding.detail >= 0 else None
         if original is not None and finding.detail >= len(listed) > 1:
             listed[-1] = original
-        identity = f"{finding.order} {finding.fingerprint} {finding.id}"
         return DuplicateAlert(
-            alert_id=xxhash.xxh3_128_hexdigest(identity.encode()),
+            alert_id=_alert_id("", finding),
             id=finding.id,
             url=finding.url,
-            timestamp=_iso(finding.timestamp),
+            timestamp=iso_time(finding.timestamp),
             duplicate_of=None if original is None else original.id,
             matches=listed,
+            scope=finding.scope or UNSET,
         )
+
+    def _passage_alert(self, finding: Finding) -> PassageAlert:
+        return PassageAlert(
+            alert_id=_alert_id("passage ", finding),
+            id=finding.id,
+            url=finding.url,
+            timestamp=iso_time(finding.timestamp),
+            matches=list(finding.passages[: self._max_matches]),
+            scope=finding.scope or UNSET,
+        )
+
+
+def _alert_id(kind: str, finding: Finding) -> str:
+    identity = f"{kind}{finding.order} {finding.fingerprint} {finding.id}"
+    return xxhash.xxh3_128_hexdigest(identity.encode())

@@ -5,15 +5,12 @@ leave a part out.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from stream_dedup.engine import deciding, findings, resolving
+from stream_dedup.engine import concluding, deciding, findings, quoting, resolving
 from stream_dedup.engine.batch import Batch, Prepared, event_keys
-from stream_dedup.engine.findings import Findings
-from stream_dedup.engine.validation import ACCEPTED
-from stream_dedup.index import buckets, clock, documents, expiry, matching, table
+from stream_dedup.engine.job import ALONE, DECIDE, LOOK_UP, RESOLVE, Loop
+from stream_dedup.engine.validation import ACCEPTED, CRAWL_END
+from stream_dedup.index import buckets, clock, documents, expiry, table
 from stream_dedup.index import entry as entries
 from stream_dedup.index.arrays import NONE, Index, State, entry_of, id_row
 from stream_dedup.index.entry import (
@@ -29,46 +26,13 @@ from stream_dedup.index.entry import (
     id_of,
 )
 from stream_dedup.index.rebuilding import is_oversized
-from stream_dedup.sketch import layout
-from stream_dedup.sketch.compiled import Array, Words, inlined, kernel, routine, signed
+from stream_dedup.sketch.compiled import Array, Words, inlined, kernel, routine
 from stream_dedup.sketch.intrinsics import view_words
+from stream_dedup.sketch.passage_layout import MAX_KEYS
 from stream_dedup.sketch.workspace import Workspace
 
-# The loop's roles. ALONE is one process. The others are the steps of a round:
-# RESOLVE, in a scratch index that starts with the live versions which the round's events need;
-# LOOK_UP, in one shard, which reports its matches and stores its own documents as UNDECIDED;
-# DECIDE, in an empty scratch index, which adds the shards' answers to the matches that it finds.
-ALONE, RESOLVE, LOOK_UP, DECIDE = range(4)
-
-JOB = np.dtype(
-    [
-        ("role", "i8"),
-        ("shard", "i8"),
-        ("max_matches", "i8"),
-        # The mirror tracker hears of every document, and of all matches of a page this long.
-        ("tracks_mirrors", "?"),
-        ("least_page_units", "i8"),
-        # The most matches that the answers have for one event, and the next answer to read.
-        ("most_answered", "i8"),
-        ("next_answer", "i8"),
-        # How much of `Loop.out` and `Loop.drafts` is filled.
-        ("items", "i8"),
-        ("documents", "i8"),
-        ("names", "i8"),
-        ("drafted", "i8"),
-    ],
-    align=True,
-)
 # Besides expiries, one event gives at most this many findings.
-_OTHER_FINDINGS = 5
-
-
-class Loop(NamedTuple):
-    job: Array  # one JOB
-    out: Findings
-    answers: Findings
-    # Entries that `resolving` makes. RESOLVE keeps them, as if they followed the batch's own.
-    drafts: Words
+_OTHER_FINDINGS = 6
 
 
 @inlined
@@ -79,6 +43,10 @@ def _has_room(index: Index, loop: Loop, entry: Words) -> bool:
     matches = min(state.live, reachable) + job.most_answered
     if not job.tracks_mirrors:
         matches = min(matches, job.max_matches + 1)
+    if state.has_passages:
+        quoted = min(state.live + job.most_answered, job.most_passages)
+        matches += quoted
+        job.hits_wanted = (job.role == LOOK_UP) * (quoted * state.most_passage_keys + MAX_KEYS)
     items = min(state.live + 1, expiry.MOST_PER_EVENT) + _OTHER_FINDINGS
     names = state.longest_names + entries.name_bytes(entry) + findings.NAME_OVERHEAD
     return bool(
@@ -86,6 +54,7 @@ def _has_room(index: Index, loop: Loop, entry: Words) -> bool:
         & (job.items + items <= len(out.items))
         & (job.documents + items + matches <= len(out.documents))
         & (job.names + (items + matches) * names <= len(out.names))
+        & (job.hits + job.hits_wanted <= len(out.hits))
         & (job.drafted + MAX_ENTRY_WORDS <= len(loop.drafts))
     )
 
@@ -106,6 +75,8 @@ def _displace(
     last = header(previous)
     if head.flags & (APPENDED | STARTED) == APPENDED and job.role != LOOK_UP:
         deciding.inherit_decision(head, last)
+    if state.has_passages:
+        quoting.inherit(work, job, entry, previous)
     # Of a round's own documents, only DECIDE knows the fate.
     is_replaced = not head.flags & (APPENDED | DELETED) and not last.flags & UNDECIDED
     if is_replaced and resolving.is_continued(state, event, previous, head.timestamp):
@@ -133,80 +104,6 @@ def _stamp(state: State, event: Prepared, head: Header) -> tuple[float, float]:
     head.time = latest
     entries.set_lane(head, lane if state.expires else clock.ON_TIME)
     return earliest - state.window, lane_stamp
-
-
-@routine
-def _add_answered_matches(index: Index, loop: Loop, position: int, count: int) -> int:
-    """Add the shards' matches for an event to `count` candidates, and return the sum.
-
-    Such a candidate has the complement of its number in the answers for a slot.
-    """
-    job, answers = loop.job[0], loop.answers
-    for at in range(job.next_answer, len(answers.items)):
-        answer = answers.items[at]
-        if answer.position > position:
-            break
-        for number in range(answer.first + 1, answer.first + 1 + answer.matches):
-            answered, match = answers.documents[number], index.candidates[count]
-            match.slot, match.similarity, match.kept = ~number, answered.similarity, answered.kept
-            match.rank = matching.rank_of(answered.order, answered.identical)
-            count += 1
-    return count
-
-
-@inlined
-def _best_match_hash(index: Index, loop: Loop, count: int) -> int:
-    if not count:
-        return 0
-    slot = index.candidates[0].slot
-    name = findings.id_at(loop.answers, ~slot) if slot < 0 else id_of(entry_of(index, slot))
-    return signed(entries.hash_id(name)) | 1
-
-
-@routine
-def _conclude(
-    work: Workspace, index: Index, loop: Loop, position: int, entry: Words, count: int
-) -> None:
-    """Decide on a complete document that has `count` matches, and record a finding."""
-    job, head, most = loop.job[0], header(entry), loop.job[0].max_matches
-    units = layout.unit_count(entries.sketch_of(entry))
-    if job.tracks_mirrors and head.url_bytes and units >= job.least_page_units:
-        most = max(most, count)
-    # A watched page is the original, whenever it comes.
-    listed, original = deciding.shortlist(index.candidates, count, most, not head.watched_site_hash)
-    if job.role == LOOK_UP:
-        alerts = count > 0
-    else:
-        alerts = deciding.decide(head, original != NONE, _best_match_hash(index, loop, count))
-    if not alerts and (job.role == LOOK_UP or not job.tracks_mirrors):
-        return
-    kind = findings.ALERTED if alerts else findings.WRITTEN
-    findings.note(loop.out, job, kind, position, entry).detail = original
-    for at in range(listed):
-        match = index.candidates[at]
-        if match.slot < 0:
-            findings.list_answered_match(loop.out, job, loop.answers, ~match.slot)
-        else:
-            findings.list_own_match(loop.out, job, work, index, entry, match)
-
-
-@inlined
-def _look_up(
-    work: Workspace,
-    index: Index,
-    loop: Loop,
-    position: int,
-    entry: Words,
-    keys: Array,
-    since: float,
-) -> int:
-    """Leave a complete document's matches in `index.candidates`, and return their number."""
-    state, job, count = index.state[0], loop.job[0], 0
-    if entries.is_matchable(entry) and buckets.locate(index, keys):
-        count = matching.find_matches(work, index, entry, state.threshold, since)
-        if state.capped and state.capped_buckets == 1:
-            findings.note(loop.out, job, findings.CAPPED, position, entry)
-    return _add_answered_matches(index, loop, position, count) if job.role == DECIDE else count
 
 
 @inlined
@@ -254,6 +151,8 @@ def _write(
     head.order = state.events
     head.flags &= ~UNDECIDED
     state.events += 1
+    if state.has_passages:
+        quoting.begin(work, index, entry)
     slot = documents.find(index, id_of(entry), keys[id_row(state)])
     if slot != NONE:
         _displace(work, index, loop, position, event, entry, slot)
@@ -266,9 +165,9 @@ def _write(
     if state.clock.jumps != jumps and state.expires and job.role in (ALONE, DECIDE):
         findings.note(loop.out, job, findings.JUMPED, position, entry)
     if job.role != RESOLVE and not head.flags & OPEN:
-        count = _look_up(work, index, loop, position, entry, keys, since)
-        if count or job.tracks_mirrors:
-            _conclude(work, index, loop, position, entry, count)
+        count = concluding.look_up(work, index, loop, position, entry, keys, since)
+        if count or job.tracks_mirrors or state.has_passages:
+            concluding.conclude(work, index, loop, position, entry, since, count)
         elif job.role != LOOK_UP:
             deciding.decide(head, False, 0)
     if job.role in (RESOLVE, LOOK_UP):
@@ -286,7 +185,7 @@ def apply(
     Returns the first event not applied, the number of findings, and whether to shrink the index.
     """
     work, job, count = workspace[0], loop.job[0], len(batch.events)
-    job.items = job.documents = job.names = 0
+    job.items = job.documents = job.names = job.hits = 0
     for ahead in range(position, min(position + table.LOOKAHEAD, count)):
         table.prefetch_keys(index, event_keys(batch, ahead))
     while position < count:
@@ -308,7 +207,8 @@ def apply(
             if job.role in (ALONE, LOOK_UP):
                 _expire(work, index, loop, position)
         elif job.role in (ALONE, DECIDE):
-            findings.note(loop.out, job, findings.REFUSED, position, entry)
+            kind = findings.CRAWLED if event.outcome == CRAWL_END else findings.REFUSED
+            findings.note(loop.out, job, kind, position, entry)
         if job.role == DECIDE:
             _expire_as_answered(work, index, loop, position)
         position += 1

@@ -5,7 +5,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stream_dedup.index import entry as entries
+from stream_dedup.index import sections
 from stream_dedup.index.entry import header
+from stream_dedup.sketch import passages
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, routine, view
 from stream_dedup.sketch.intrinsics import view_keys, view_words
 from stream_dedup.sketch.sketcher import sketch_text, sketch_tokens
@@ -48,11 +50,17 @@ def event_keys(batch: Batch, position: int) -> Array:
 def sketch_content(
     work: Workspace, data: Bytes, event: Prepared, previous: Words, entry: Words
 ) -> None:
-    """Complete an entry with the sketch of `previous` and the event's content."""
-    start = entries.sketch_at(entry)
+    """Complete an entry with the event's content, after that of the entry `previous`, if any."""
+    start, has_passages = entries.sketch_at(entry), work.passages.wanted and not event.is_tokens
     out = view_words(entry, start, len(entry) - start)
+    sketch = entries.sketch_of(previous) if len(previous) else previous
+    if has_passages:
+        passages.start(work, sections.passage_keys(previous), entries.scope_hash(entry))
     if event.is_tokens:
-        size = sketch_tokens(work, previous, data, event.content_start, event.content_end, out)
+        size = sketch_tokens(work, sketch, data, event.content_start, event.content_end, out)
     else:
-        size = sketch_text(work, previous, data, event.content_start, event.content_end, out)
+        size = sketch_text(work, sketch, data, event.content_start, event.content_end, out)
     header(entry).words = start + size
+    if has_passages:
+        words = passages.save(work, view_words(out, size, len(out) - size))
+        sections.add(entry, sections.PASSAGE_KEYS, words)

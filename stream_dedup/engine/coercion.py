@@ -29,19 +29,23 @@ def coerce(document: Document) -> tuple[Any, ...]:
     if not isinstance(document, Document):
         raise RecordError(f"expected a Document, not {type(document).__name__}")
     if not isinstance(document.op, str) or document.op not in OPS:
-        raise RecordError(f"op must be put, append or delete, not {str(document.op)[:40]!r}")
+        raise RecordError(
+            f"op must be put, append, delete or crawled, not {str(document.op)[:40]!r}"
+        )
     if document.key is not None and not isinstance(document.key, bytes):
         raise RecordError(f"key must be bytes, not {type(document.key).__name__}")
     op, key = OPS[OPS.index(document.op)], bytes(memoryview(document.key or b""))
     received = _seconds("received", document.received)
+    name = _id("id", document.id)
+    scope = None if _is_missing(document.scope) else _id("scope", document.scope)
     if op == "delete":
-        return _id(document.id), None, None, None, op, False, None, received, None, None, key, 0
+        return name, None, None, None, op, False, None, received, None, None, key, scope, 0
     content, flags = _content(document)
     more = document.more is not False and _more(document.more)
     seq = None if _is_missing(document.seq) else _seq(document.seq)
     url = None if _is_missing(document.url) else _text("url", document.url).decode()
     time = _seconds("timestamp", document.timestamp)
-    return _id(document.id), content, url, time, op, more, seq, received, None, None, key, flags
+    return name, content, url, time, op, more, seq, received, None, None, key, scope, flags
 
 
 def _more(value: Any) -> bool:
@@ -83,14 +87,14 @@ def _text(field: str, value: object) -> bytes:
         return _SURROGATES.sub("\ufffd", text).encode()
 
 
-def _id(value: Any) -> str:
+def _id(field: str, value: Any) -> str:
     if type(value) is int or _is_whole(value):
         try:
             return str(int(value))
         except ValueError:
-            raise RecordError("id has too many digits") from None
+            raise RecordError(f"{field} has too many digits") from None
     # Escaped rather than replaced, so that different ids stay different.
-    return str.encode(_string("id", value), errors="backslashreplace").decode()
+    return str.encode(_string(field, value), errors="backslashreplace").decode()
 
 
 def _seq(value: Any) -> int:

@@ -11,8 +11,8 @@ import numpy as np
 from stream_dedup.sketch.compiled import Array, Bytes, Struct
 
 # `op`. An event that its source could not read keeps its place, so that positions stay the same.
-PUT, APPEND, DELETE, UNREADABLE = range(4)
-OPS = ("put", "append", "delete")
+PUT, APPEND, DELETE, CRAWLED, UNREADABLE = range(5)
+OPS = ("put", "append", "delete", "crawled")
 # Bits of `flags`. Tokens are the distinct 64-bit hashes of a set, and HTML is its main text.
 HAS_TEXT, HAS_HTML, HAS_TOKENS, HAS_SEQ, MORE = 1, 2, 4, 8, 16
 SPANS = ("id", "url", "key", "content")
@@ -26,6 +26,8 @@ EVENT = np.dtype(
         ("source", "<u2"),
         ("op", "u1"),
         ("flags", "u1"),
+        # So many bytes at the start of the id are its scope and `entry.SCOPE_END`; 0 for no scope.
+        ("scope_bytes", "<u4"),
     ],
     align=True,
 )
@@ -39,3 +41,9 @@ class Columns(NamedTuple):
     events: Array  # EVENT
     # Why each UNREADABLE event is, by position.
     unreadable: dict[int, str]
+
+    def part(self, start: int, end: int) -> "Columns":
+        """The events from `start` to `end`, in arrays that kernels can take."""
+        unreadable = {at - start: why for at, why in self.unreadable.items() if start <= at < end}
+        events = np.ascontiguousarray(self.events[start:end], EVENT)
+        return Columns(np.ascontiguousarray(self.data, np.uint8), events, unreadable)

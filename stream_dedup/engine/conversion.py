@@ -19,12 +19,14 @@ from stream_dedup.engine.columns import (
     Event,
 )
 from stream_dedup.errors import RecordError
+from stream_dedup.index.entry import SCOPE_END
 from stream_dedup.records import Document
-from stream_dedup.sketch.compiled import Array, Bytes, inlined, kernel_with_gil
+from stream_dedup.sketch.compiled import Array, Bytes, inlined, kernel_with_gil, signed
 from stream_dedup.sketch.simd import PADDING
 
 # A row is a document's fields as a tuple. One that `coerce` made has its content's flags last.
-_ID, _TEXT, _URL, _TIMESTAMP, _OP, _MORE, _SEQ, _RECEIVED, _TOKENS, _HTML, _KEY, _FLAGS = range(12)
+_ID, _TEXT, _URL, _TIMESTAMP, _OP, _MORE, _SEQ, _RECEIVED, _TOKENS, _HTML, _KEY = range(11)
+_SCOPE, _FLAGS = 11, 12
 # The objects that the kernel knows by their addresses. Python interns the names of the ops.
 _KNOWN = np.array([id(each) for each in (None, False, True, str, bytes, int, float, *OPS)])
 _NONE, _FALSE, _TRUE, _STR, _BYTES, _INT, _FLOAT, _FIRST_OP = range(8)
@@ -76,7 +78,11 @@ def _read_span(known: Array, value: int, kind: int, data: Bytes, at: int) -> tup
 def _read_spans(known: Array, row: int, event: Event, data: Bytes, at: int) -> bool:
     """The same for the spans, which start at `at` and end with the content."""
     name, text = objects.tuple_item(row, _ID), objects.tuple_item(row, _TEXT)
-    event.id_end, has_id = _read_span(known, name, _STR, data, at)
+    scope_end, has_scope = _read_span(known, objects.tuple_item(row, _SCOPE), _STR, data, at)
+    if at < scope_end < len(data):
+        data[scope_end] = SCOPE_END
+    event.scope_bytes = scope_end - at + (scope_end > at)
+    event.id_end, has_id = _read_span(known, name, _STR, data, at + signed(event.scope_bytes))
     url, key = objects.tuple_item(row, _URL), objects.tuple_item(row, _KEY)
     event.url_end, has_url = _read_span(known, url, _STR, data, event.id_end)
     event.key_end, has_key = _read_span(known, key, _BYTES, data, event.url_end)
@@ -90,7 +96,8 @@ def _read_spans(known: Array, row: int, event: Event, data: Bytes, at: int) -> b
     elif text != known[_NONE]:
         event.flags |= HAS_TEXT
     is_text = objects.tuple_item(row, _TOKENS) == objects.tuple_item(row, _HTML) == known[_NONE]
-    return has_id and name != known[_NONE] and has_url and has_key and has_content and is_text
+    has_id = has_id and name != known[_NONE] and has_scope
+    return has_id and has_url and has_key and has_content and is_text
 
 
 @kernel_with_gil

@@ -14,7 +14,7 @@ def shortlist(matches: Array, count: int, most: int, needs_original: bool) -> tu
     bear on the decision, so a shard need tell of no more.
     """
     listed, best = min(count, most), NONE
-    matching.sort_best(matches, count, listed)
+    matching.sort_best(matches, 0, count, listed)
     for at in range(count if needs_original else 0):
         if matches[at].kept:
             if at < listed:

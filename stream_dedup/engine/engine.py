@@ -8,20 +8,18 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from stream_dedup.engine import findings
 from stream_dedup.engine.alerting import Alerter
 from stream_dedup.engine.batch import Batch
-from stream_dedup.engine.columns import EVENT, Columns
+from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.interrupts import deferring_interrupts
 from stream_dedup.engine.notices import Notices
 from stream_dedup.engine.preparing import SLICE, Preparer
 from stream_dedup.engine.relay import relay
 from stream_dedup.engine.runner import Runner
+from stream_dedup.engine.tracking import Tracking
 from stream_dedup.engine.watching import watch_marker, watched_sites
 from stream_dedup.errors import SettingsError, StateError
-from stream_dedup.mirrors.tracker import MirrorTracker
 from stream_dedup.records import BatchResult, Document
 from stream_dedup.settings import Settings, is_count, warn_of_short_signature
 from stream_dedup.sketch.workspace import new_workspace
@@ -61,13 +59,13 @@ class Engine:
         if not is_count(threads):
             raise SettingsError(f"threads must be a whole number from 1 up, not {threads!r}")
         warn_of_short_signature(settings)
-        self.settings, sites = settings, watched_sites(settings)
-        self.watch_mark = watch_marker(sites)
+        self.settings = settings
+        self.watch_mark = watch_marker(watched_sites(settings))
         self.runner = Runner(settings, new_workspace(settings))
         self.store = self.runner.store
         self.notices = Notices(self.store.state)
-        tracker = MirrorTracker(sites) if settings.mirrors else None
-        self.alerter = Alerter(settings, tracker, self.notices)
+        self.alerter = Alerter(settings, self.notices)
+        self.tracking = Tracking(settings)
         self.preparers = [Preparer(settings, self.watch_mark) for _ in range(threads)]
         self._lock = threading.Lock()
         self._half_applied = False
@@ -122,13 +120,7 @@ class Engine:
 
     def add_columns(self, columns: Columns) -> BatchResult:
         """Apply events in order, with no Python object for one that has no finding."""
-
-        def slice_at(_: Preparer, start: int) -> Columns:
-            unreadable = {at - start: reason for at, reason in columns.unreadable.items()}
-            events = np.ascontiguousarray(columns.events[start : start + SLICE], EVENT)
-            return Columns(np.ascontiguousarray(columns.data, np.uint8), events, unreadable)
-
-        return self._add_slices(len(columns.events), slice_at)
+        return self._add_slices(len(columns.events), lambda _, at: columns.part(at, at + SLICE))
 
     def check_whole(self) -> None:
         """Raises StateError if an exception broke off a change to the index."""
@@ -165,7 +157,7 @@ class Engine:
             for finding in findings.read(part):
                 position = start + finding.position
                 self.alerter.report(finding, batch.events, position, unreadable, result)
-                self.alerter.track(finding, result)
+                self.tracking.follow(finding, result)
         self.runner.release_memory()
         self._half_applied = False
 

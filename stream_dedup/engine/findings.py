@@ -1,6 +1,7 @@
 """What the event loop has to say, as columns: a finding for each thing that Python must hear of.
 
-A finding names documents: first the one that it is about, then that one's matches, best first.
+A finding names documents: first the one that it is about, then that one's matches, and then
+those that share a passage with it, each best first.
 A shard's answer to a round is its findings, so the layouts are part of the exchange's format.
 """
 
@@ -12,17 +13,17 @@ import msgspec
 import numpy as np
 
 from stream_dedup.index.arrays import Candidate, Index, entry_of
-from stream_dedup.index.entry import header, id_of, sketch_of, url_of
+from stream_dedup.index.entry import SCOPE_END, hash_id, header, id_of, sketch_of, url_of
 from stream_dedup.index.matching import is_identical
-from stream_dedup.records import Match
+from stream_dedup.records import Match, PassageMatch
 from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, Words, inlined, routine, signed, view
 from stream_dedup.sketch.intrinsics import copy_bytes, view_bytes
+from stream_dedup.sketch.passage_layout import HIT
 from stream_dedup.sketch.simd import PADDING
-from stream_dedup.sketch.workspace import Workspace
 
 (
-    ALERTED,  # a complete document, whose matches call for an alert
+    ALERTED,  # a complete document, whose matches call for a duplicate alert
     WRITTEN,  # a complete document that raises none
     REFUSED,  # an event that changed nothing
     REPLACED,  # a put took the place of a live version
@@ -30,7 +31,9 @@ from stream_dedup.sketch.workspace import Workspace
     EXPIRED,  # a document left the window, or was one too many
     CAPPED,  # the first lookup that met a bucket too crowded to read whole
     JUMPED,  # the stream's time moved by more than a window
-) = range(8)
+    CRAWLED,  # the crawl of a site has ended
+    OVERLONG,  # a document has more passage keys than are kept
+) = range(10)
 
 FINDING = np.dtype(
     [
@@ -46,6 +49,8 @@ FINDING = np.dtype(
         ("units", "<i8"),
         # ALERTED: which match is its `duplicate_of`, or -1. REPLACED: 1 for the same content.
         ("detail", "<i4"),
+        ("passages", "<i4"),
+        ("alerts_passages", "?"),
     ]
 )
 DOCUMENT = np.dtype(
@@ -58,18 +63,27 @@ DOCUMENT = np.dtype(
         ("identical", "?"),
         ("estimated", "?"),
         ("kept", "?"),
+        ("share", "<f4"),
+        ("share_of_match", "<f4"),
+        # Only in a shard's answer: its length, and its hits. The subject's are its keys' carriers.
+        ("words", "<u4"),
+        ("hits", "<u4"),
+        ("hits_at", "<i8"),
     ]
 )
 # Follows each id and URL. UTF-8 never has this byte.
 NAME_END = b"\xff"
 _END = NAME_END[0]
 NAME_OVERHEAD = 2
+_SCOPE_END = bytes([SCOPE_END])
+COLUMNS = FINDING, DOCUMENT, np.dtype(np.uint8), HIT
 
 
 class Findings(NamedTuple):
     items: Array  # FINDING
     documents: Array  # DOCUMENT
     names: Bytes
+    hits: Array  # HIT
 
 
 class Finding(msgspec.Struct, gc=False):
@@ -85,24 +99,27 @@ class Finding(msgspec.Struct, gc=False):
     fingerprint: int
     units: int
     detail: int
+    passage_count: int
+    alerts_passages: bool
+    scope: str | None = None
     id: str = ""
     url: str | None = None
     matches: Sequence[Match] = ()
+    passages: Sequence[PassageMatch] = ()
 
 
-def new_findings(items: int, documents: int, names: int) -> Findings:
-    return Findings(
-        np.zeros(items, FINDING), np.zeros(documents, DOCUMENT), np.zeros(names, np.uint8)
-    )
+def new_findings(items: int = 0, documents: int = 0, names: int = 0, hits: int = 0) -> Findings:
+    return Findings(*map(np.zeros, (items, documents, names, hits), COLUMNS))
 
 
 def join(parts: Sequence[Findings]) -> Findings:
     """All findings in the order of their events, with the names padded for kernels to read."""
-    items, documents, names = map(np.concatenate, zip(new_findings(0, 0, 0), *parts, strict=True))
-    items["first"] = _starts(1 + items["matches"])
+    items, documents, names, hits = map(np.concatenate, zip(new_findings(), *parts, strict=True))
+    items["first"] = _starts(1 + items["matches"] + items["passages"])
     documents["names_at"] = _starts(_name_sizes(documents))
+    documents["hits_at"] = _starts(documents["hits"].astype(np.int64))
     in_order = items[np.argsort(items["position"], kind="stable")]
-    return Findings(in_order, documents, np.pad(names, (0, PADDING))[: len(names)])
+    return Findings(in_order, documents, np.pad(names, (0, PADDING))[: len(names)], hits)
 
 
 def _name_sizes(documents: Array) -> Array:
@@ -120,21 +137,41 @@ def without_matches(findings: Findings) -> Findings:
     items["first"] = np.arange(len(items))
     sizes = _name_sizes(documents)
     places = np.repeat(documents["names_at"] - _starts(sizes), sizes) + np.arange(sizes.sum())
-    return Findings(items, documents, findings.names[places])
+    return Findings(items, documents, findings.names[places], findings.hits[:0])
 
 
 def read(findings: Findings) -> Iterator[Finding]:
     """The findings as objects. They keep no part of the arrays."""
-    names = list(map(bytes.decode, findings.names.tobytes().split(NAME_END)))
+    packed, scopes = findings.names.tobytes(), None
+    parts = packed.split(NAME_END)
+    if _SCOPE_END in packed:
+        scopes = [part.rpartition(_SCOPE_END)[0].decode() or None for part in parts[::2]]
+        parts = [part.rpartition(_SCOPE_END)[2] for part in parts]
+    names = list(map(bytes.decode, parts))
     columns = (
         findings.documents[name].tolist() for name in ("similarity", "identical", "estimated")
     )
     documents = list(map(Match, names[::2], [url or None for url in names[1::2]], *columns))
+    shares = _shares(findings.documents) if findings.items["passages"].any() else []
     for finding in starmap(Finding, findings.items.tolist()):
-        subject = documents[finding.first]
+        subject, end = documents[finding.first], finding.first + 1 + finding.count
         finding.id, finding.url = subject.id, subject.url
-        finding.matches = documents[finding.first + 1 : finding.first + 1 + finding.count]
+        finding.matches = documents[finding.first + 1 : end]
+        if scopes:
+            finding.scope = scopes[finding.first]
+        if finding.passage_count:
+            finding.passages = [
+                PassageMatch(each.id, each.url, int(each.similarity), *shares[at])
+                for at, each in enumerate(documents[end : end + finding.passage_count], end)
+            ]
         yield finding
+
+
+def _shares(documents: Array) -> list[tuple[float, float]]:
+    columns = (
+        documents[name].astype(float).round(3).tolist() for name in ("share", "share_of_match")
+    )
+    return list(zip(*columns, strict=True))
 
 
 @view
@@ -145,11 +182,19 @@ def id_at(findings: Findings, number: int) -> Bytes:
 
 
 @routine
+def hash_of_id(index: Index, answers: Findings, match: Candidate) -> int:
+    """Of a candidate's id, be it of the index or of `answers`."""
+    slot = match.slot
+    return signed(hash_id(id_at(answers, ~slot) if slot < 0 else id_of(entry_of(index, slot))))
+
+
+@routine
 def _add_document(out: Findings, filled: Struct, name: Bytes, url: Bytes) -> Struct:
     document, at = out.documents[filled.documents], filled.names
     document.names_at, document.id_bytes, document.url_bytes = at, len(name), len(url)
     copy_bytes(out.names, at, name, 0, len(name))
     copy_bytes(out.names, at + len(name) + 1, url, 0, len(url))
+    document.hits, document.share, document.share_of_match = 0, 0, 0
     filled.documents += 1
     filled.names += len(name) + len(url) + NAME_OVERHEAD
     out.names[at + len(name)] = out.names[filled.names - 1] = _END
@@ -164,6 +209,7 @@ def note(out: Findings, filled: Struct, kind: int, position: int, entry: Words) 
     finding.kind, finding.position, finding.first = kind, position, filled.documents
     finding.flags, finding.order, finding.timestamp = head.flags, head.order, head.timestamp
     finding.matches = finding.detail = finding.fingerprint = finding.units = 0
+    finding.passages, finding.alerts_passages = 0, False
     if len(sketch):
         finding.fingerprint = signed(layout.header(sketch).fingerprint)
         finding.units = layout.unit_count(sketch)
@@ -171,25 +217,31 @@ def note(out: Findings, filled: Struct, kind: int, position: int, entry: Words) 
     return finding
 
 
-@inlined
-def list_own_match(
-    out: Findings, filled: Struct, work: Workspace, index: Index, entry: Words, match: Candidate
-) -> None:
-    """Add a document of the index to the last finding, which is about `entry`."""
-    other = entry_of(index, match.slot)
-    sampled = layout.has_signature(sketch_of(entry)) or layout.has_signature(sketch_of(other))
-    listed = _add_document(out, filled, id_of(other), url_of(other))
-    listed.similarity, listed.order, listed.kept = match.similarity, header(other).order, match.kept
+@routine
+def list_match(
+    out: Findings, filled: Struct, index: Index, answers: Findings, match: Candidate
+) -> Struct:
+    """Add a candidate to the documents, and return its DOCUMENT.
+
+    One from `answers` has the complement of its number there for a slot.
+    """
+    if match.slot < 0:
+        source, name = answers.documents[~match.slot], id_at(answers, ~match.slot)
+        listed = _add_document(out, filled, name, view_bytes(name, len(name) + 1, source.url_bytes))
+        listed.order, listed.estimated = source.order, source.estimated
+    else:
+        other = entry_of(index, match.slot)
+        listed = _add_document(out, filled, id_of(other), url_of(other))
+        listed.order, listed.estimated = header(other).order, False
+    listed.similarity, listed.kept = match.similarity, match.kept
     listed.identical = is_identical(match)
-    listed.estimated = work.exact and sampled and not listed.identical
-    out.items[filled.items - 1].matches += 1
+    listed.share, listed.share_of_match = match.share, match.share_of_match
+    return listed
 
 
 @inlined
-def list_answered_match(out: Findings, filled: Struct, answers: Findings, number: int) -> None:
-    """Add one of the documents of `answers` to the last finding."""
-    source, name = answers.documents[number], id_at(answers, number)
-    listed = _add_document(out, filled, name, view_bytes(name, len(name) + 1, source.url_bytes))
-    listed.similarity, listed.order, listed.kept = source.similarity, source.order, source.kept
-    listed.identical, listed.estimated = source.identical, source.estimated
-    out.items[filled.items - 1].matches += 1
+def add_hit(out: Findings, filled: Struct, document: Struct, key: int, value: int) -> None:
+    """A document's hits must be added before the next document is."""
+    out.hits[filled.hits].key, out.hits[filled.hits].value = key, value
+    filled.hits += 1
+    document.hits += 1

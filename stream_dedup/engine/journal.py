@@ -41,7 +41,7 @@ class Journal:
 
     def __init__(self, engine: Engine) -> None:
         engine.check_whole()
-        self._store, self._tracker = engine.store, engine.alerter.tracker
+        self._store, self._tracker = engine.store, engine.tracking.tracker
         self._sketch_settings = chunks.sketch_settings(engine.settings)
         self._saved_progress = self._store.progress
         if self._tracker is not None:
@@ -118,7 +118,7 @@ def restore(
     rebuilding.mark_watched(store, engine.watch_mark)
     rebuilding.rebuild(settings, store, engine.runner.workspace)
     if settings.mirrors:
-        engine.alerter.tracker = MirrorTracker.restore(watched_sites(settings), mirrors)
+        engine.tracking.tracker = MirrorTracker.restore(watched_sites(settings), mirrors)
     return engine
 
 

@@ -25,7 +25,7 @@ class Notices:
     def __init__(self, state: Any) -> None:
         self._state = state
         self.replacements = self.resends = self.dropped_resends = 0
-        self._was_capped = False
+        self._was_capped = self._was_overlong = False
         self._jumps_logged, self._minute_began = 0, -math.inf
 
     def replaced(self, name: str, *, same_content: bool) -> None:
@@ -58,6 +58,15 @@ class Notices:
                 "read more, raise --bucket-limit.",
                 name,
                 self._state["bucket_limit"],
+            )
+
+    def overlong(self, name: str) -> None:
+        if not self._was_overlong:
+            self._was_overlong = True
+            log.warning(
+                "%.80r is so long that passages are found only in about its first 260,000 words. "
+                "To search all of such a document, split it, and give each part an id.",
+                name,
             )
 
     def jumped(self, name: str) -> None:

@@ -17,6 +17,7 @@ from stream_dedup.index.entry import (
     MAX_ENTRY_WORDS,
     NO_SEQ,
     OPEN,
+    SCOPED,
     entry_at,
     header,
     header_field,
@@ -67,10 +68,11 @@ def _start_entry(data: Bytes, given: Event, event: Prepared, entry: Words) -> No
     entries.write_names(entry, name, view_bytes(url, 0, len(url) * (given.op != columns.DELETE)))
     head.timestamp, head.source = given.timestamp, given.source
     head.seq = given.seq if given.flags & columns.HAS_SEQ else NO_SEQ
+    head.flags = SCOPED * (given.scope_bytes != 0)
     if given.op == columns.DELETE:
-        head.flags = DELETED
+        head.flags |= DELETED
         return
-    head.flags = OPEN * (given.flags & columns.MORE != 0) | APPENDED * (given.op == columns.APPEND)
+    head.flags |= OPEN * (given.flags & columns.MORE != 0) | APPENDED * (given.op == columns.APPEND)
     if head.seq != NO_SEQ or event.drops_resend:
         size = given.content_end - given.content_start
         head.first_piece_hash = hash_bytes(data, given.content_start, size)
@@ -93,6 +95,8 @@ def _prepare(
         _describe(data, given[position], now, drop_resends, event)
         if event.outcome != validation.ACCEPTED:
             event.unresolved = False
+            if event.outcome == validation.CRAWL_END:
+                _start_entry(data, given[position], event, room)
         else:
             _start_entry(data, given[position], event, room)
             if not head.flags & (APPENDED | DELETED):

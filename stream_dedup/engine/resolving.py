@@ -14,6 +14,7 @@ from stream_dedup.index.entry import (
     DELETED,
     NO_SEQ,
     OPEN,
+    SCOPED,
     STARTED,
     entry_at,
     header,
@@ -116,6 +117,8 @@ def resolve(
         slot = find_by_key(index, event, entry)
         if slot == NONE or has_expired(state, entry_of(index, slot)):
             return False
+        if head.flags & SCOPED and not entries.same_scope(entry, entry_of(index, slot)):
+            return False
         copy_bytes(draft, 0, entry, 0, 8 * entries.HEADER_WORDS)
         entries.write_names(draft, id_of(entry_of(index, slot)), url_of(entry))
         keys[id_at] = entries.hash_id(id_of(draft))
@@ -138,7 +141,6 @@ def resolve(
     copy_bytes(draft, 0, entry, 0, 8 * len(entry))
     if len(previous):
         _inherit(event, entry, previous, draft)
-        previous = sketch_of(previous)
     else:
         header(draft).flags |= STARTED
     sketch_content(work, data, event, previous, draft)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_dedup.engine import applying
-from stream_dedup.engine.applying import JOB, Loop
 from stream_dedup.engine.batch import Batch
 from stream_dedup.engine.findings import Findings, new_findings
+from stream_dedup.engine.job import ALONE, JOB, LOOK_UP, Loop
 from stream_dedup.index import rebuilding
+from stream_dedup.index.buckets import WATCHED_LIMIT
 from stream_dedup.index.entry import MAX_ENTRY_WORDS
 from stream_dedup.index.store import Store
 from stream_dedup.mirrors.rules import LEAST_TOKENS
@@ -16,21 +17,31 @@ from stream_dedup.settings import Settings, units_per_word
 from stream_dedup.sketch.compiled import Array, Words, unchecked
 
 _apply = unchecked(applying.apply)
+_SPARE_PASSAGES = 64
 
 
 class Runner:
-    """`role` is one of `applying`'s. Runners on one thread can share a `workspace`."""
+    """`role` is one of `job`'s. Runners on one thread can share a `workspace`."""
 
-    def __init__(self, settings: Settings, workspace: Array, role: int = applying.ALONE) -> None:
+    def __init__(self, settings: Settings, workspace: Array, role: int = ALONE) -> None:
         self.store, self.workspace = Store(settings), workspace
         self._settings, self._oversized = settings, False
         jobs = np.zeros(1, JOB)
         self.job = jobs[0]
-        self.job["role"], self.job["max_matches"] = role, settings.max_matches
+        self.job["max_matches"] = settings.max_matches
+        self.take_role(role)
         self.job["tracks_mirrors"] = settings.mirrors
         self.job["least_page_units"] = LEAST_TOKENS * units_per_word(settings.shingle)
         out, drafts = new_findings(1 << 10, 1 << 12, 1 << 18), np.empty(MAX_ENTRY_WORDS, np.uint64)
-        self._loop = Loop(jobs, out, new_findings(0, 0, 0), drafts)
+        self._loop = Loop(jobs, out, new_findings(), drafts)
+
+    def take_role(self, role: int) -> None:
+        most = self._settings.max_matches
+        if role == LOOK_UP:
+            # Another shard may know that this one's best passages are boilerplate.
+            most += _SPARE_PASSAGES
+        self.job["role"] = role
+        self.job["most_passages"] = max(most, WATCHED_LIMIT * self._settings.mirrors)
 
     @property
     def drafts(self) -> Words:
@@ -41,7 +52,8 @@ class Runner:
         """For the role DECIDE: all shards' findings on a round of so many events."""
         self._loop = self._loop._replace(answers=answers)
         if len(answers.items):
-            most = int(np.bincount(answers.items["position"], answers.items["matches"]).max())
+            listed = answers.items["matches"] + answers.items["passages"]
+            most = int(np.bincount(answers.items["position"], listed).max())
             names = answers.documents["id_bytes"].astype(int) + answers.documents["url_bytes"]
             self.job["most_answered"], self.store.state["longest_names"] = most, names.max()
             self.store.make_room(slots=events + most + 1)
@@ -55,8 +67,9 @@ class Runner:
                 self.workspace, self.store.index, loop, batch, done
             )
             if found:
-                items, documents, names = loop.out
-                yield Findings(items[:found], documents[: job["documents"]], names[: job["names"]])
+                items, documents, names, hits = loop.out
+                documents, names = documents[: job["documents"]], names[: job["names"]]
+                yield Findings(items[:found], documents, names, hits[: job["hits"]])
             if done == len(batch.events):
                 return
             if not self.store.make_room() and done == before:
@@ -72,5 +85,9 @@ class Runner:
         out, drafts = self._loop.out, self._loop.drafts
         if self.job["drafted"] + MAX_ENTRY_WORDS > len(drafts):
             self._loop = self._loop._replace(drafts=np.pad(drafts, (0, len(drafts))))
+        elif self.job["hits_wanted"] > len(out.hits):
+            hits = new_findings(hits=2 * self.job["hits_wanted"]).hits
+            self._loop = self._loop._replace(out=out._replace(hits=hits))
         else:
-            self._loop = self._loop._replace(out=new_findings(*(2 * len(part) for part in out)))
+            larger = new_findings(*(2 * len(part) for part in out[:3]))
+            self._loop = self._loop._replace(out=larger._replace(hits=out.hits))

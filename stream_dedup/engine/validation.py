@@ -5,7 +5,7 @@ import math
 from stream_dedup.engine import columns
 from stream_dedup.engine.columns import HAS_HTML, HAS_TEXT, HAS_TOKENS, Event
 from stream_dedup.index.entry import MAX_NAME_BYTES, NO_SEQ
-from stream_dedup.records import EARLIEST, LATEST
+from stream_dedup.limits import EARLIEST, LATEST
 from stream_dedup.sketch.compiled import inlined, signed
 
 # An event's outcome. Unless it is ACCEPTED, the event changes nothing.
@@ -23,7 +23,9 @@ from stream_dedup.sketch.compiled import inlined, signed
     _SEQ,
     _TIMESTAMP,
     _RECEIVED,
-) = range(13)
+    CRAWL_END,  # no refusal: it is for the mirror monitor alone
+    _CRAWL_WITHOUT_URL,
+) = range(15)
 
 _CONTENTS = {"text": HAS_TEXT, "html": HAS_HTML, "tokens": HAS_TOKENS}
 _OUT_OF_RANGE = "is not in the years 1 to 9999: give epoch time in seconds"
@@ -33,6 +35,7 @@ _REASONS = {
     _LONG_URL: f"url is longer than {MAX_NAME_BYTES:,} bytes",
     _SEQ: "seq must be a whole number from 0 to 2**63 - 1",
     _TIMESTAMP: f"timestamp {_OUT_OF_RANGE}",
+    _CRAWL_WITHOUT_URL: "crawled needs the url of the site",
     _RECEIVED: f"received {_OUT_OF_RANGE}",
 }
 
@@ -49,7 +52,7 @@ def check(event: Event) -> int:
         return UNREADABLE
     if event.op != columns.DELETE:
         content = signed(event.flags) & (HAS_TEXT | HAS_HTML | HAS_TOKENS)
-        if content not in (HAS_TEXT, HAS_HTML, HAS_TOKENS):
+        if event.op != columns.CRAWLED and content not in (HAS_TEXT, HAS_HTML, HAS_TOKENS):
             return _CONTENT
         if event.flags & columns.HAS_SEQ and event.seq < 0:
             return _SEQ
@@ -57,10 +60,12 @@ def check(event: Event) -> int:
             return _TIMESTAMP
         if event.url_end - event.url_start > MAX_NAME_BYTES:
             return _LONG_URL
-    if event.id_end == event.id_start:
-        return _EMPTY_ID
     if event.id_end - event.id_start > MAX_NAME_BYTES:
         return _LONG_ID
+    if event.op == columns.CRAWLED:
+        return CRAWL_END if event.url_end > event.url_start else _CRAWL_WITHOUT_URL
+    if event.id_end == event.id_start + signed(event.scope_bytes):
+        return _EMPTY_ID
     return ACCEPTED if _is_time(event.received) else _RECEIVED
 
 

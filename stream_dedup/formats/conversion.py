@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import (
@@ -22,7 +22,7 @@ from stream_dedup.formats.events import (
 )
 from stream_dedup.formats.paths import lookup, paths_in
 from stream_dedup.formats.timestamps import TimeReader
-from stream_dedup.records import Document
+from stream_dedup.records import Document, Op
 
 TEXT_SEPARATOR = "\n"
 
@@ -64,8 +64,10 @@ class Converter:
         document = Document(as_id(lookup(event, fields.id), fields.id), url=self.url(event))
         if fields.op:
             self._set_operation(document, event)
-        if document.op != "delete":
+        if document.op in ("put", "append"):
             self._set_content(document, event)
+        if fields.scope:
+            document.scope = self.scope(event)
         if isinstance(time := lookup(event, fields.time), dict):
             time = from_extended_json(time, fields.time)
         document.timestamp = self._times.read(time)
@@ -79,12 +81,22 @@ class Converter:
         text = as_string(url, self.fields.url)
         return None if text in NO_VALUE else text
 
+    def scope(self, event: Event) -> str:
+        """The event's scope. Raises RecordError if it has none, since a guess could mix tenants."""
+        name = self.fields.scope
+        value = lookup(event, name)
+        if value is None and name not in event:
+            raise WrongOption(missing_field(name, "--scope-field", paths_in(event)))
+        if scope := str(value).lower() if isinstance(value, bool) else as_id(value, name):
+            return scope
+        raise RecordError(f"{name!r} is empty, so the record is in no scope")
+
     def _set_operation(self, document: Document, event: Event) -> None:
         if (op := lookup(event, self.fields.op)) is not None:
-            if op not in ("put", "append", "delete"):
+            if op not in get_args(Op):
                 raise WrongOption(
-                    f"{self.fields.op!r} must be put, append or delete, not {reprlib.repr(op)}: "
-                    + (_envelope_advice(event) or _OWN_FIELD)
+                    f"{self.fields.op!r} must be put, append, delete or crawled, "
+                    f"not {reprlib.repr(op)}: " + (_envelope_advice(event) or _OWN_FIELD)
                 )
             document.op = op
         if (more := event.get("more")) is not None:

@@ -67,6 +67,7 @@ class Fields(NamedTuple):
     html: str | None = None
     # '' also makes `more` and `seq` ordinary fields.
     op: str = "op"
+    scope: str = ""
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -89,7 +90,7 @@ class Fields(NamedTuple):
     def paths(self) -> tuple[str, ...]:
         """All that is read of an event."""
         operation = (self.op, "more", "seq") if self.op else ()
-        paths = (self.id, *self.content.paths, self.url, self.time, *operation)
+        paths = (self.id, *self.content.paths, self.url, self.time, self.scope, *operation)
         return tuple(dict.fromkeys(filter(None, paths)))
 
     @property

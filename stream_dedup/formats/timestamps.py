@@ -12,7 +12,7 @@ import msgspec
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import WrongOption
 from stream_dedup.formats.written_times import read_written
-from stream_dedup.records import EARLIEST, LATEST
+from stream_dedup.limits import EARLIEST, LATEST
 
 # As seconds this is the year 5138, and as milliseconds 1973.
 LEAST_MILLISECONDS = 1e11

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_dedup.index.clock import CLOCK, LANES
 from stream_dedup.index.entry import entry_at
-from stream_dedup.settings import MAX_NUM_HASHES
+from stream_dedup.limits import MAX_NUM_HASHES
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, view
 
 NONE = -1
@@ -30,10 +30,15 @@ STATE = np.dtype(
         ("bucket_limit", "i8"),
         ("watching", "?"),
         ("has_keys", "?"),
+        ("has_passages", "?"),
+        # The least passage to report, in words and in keys.
+        ("passage_words", "i8"),
+        ("least_shared_keys", "i8"),
         ("live", "i8"),
         ("unfinished", "i8"),
         ("live_words", "i8"),
         ("longest_names", "i8"),
+        ("most_passage_keys", "i8"),
         ("expired", "i8"),
         ("capped_buckets", "i8"),
         ("queued", "i8"),
@@ -44,11 +49,15 @@ STATE = np.dtype(
         ("capped", "?"),
         ("table_width", "i8"),
         ("table_limit", "i8"),
+        ("passage_cells", "i8"),
+        ("passage_limit", "i8"),
         # Each pool hands out freed places first, and then those from its top.
         ("slot_top", "i8"),
         ("free_slot", "i8"),
         ("link_top", "i8"),
         ("free_link", "i8"),
+        ("posting_top", "i8"),
+        ("free_posting", "i8"),
         ("arena_top", "i8"),
         ("free_blocks", "i8", SIZE_CLASSES),
         # Scratch: one key per ring and then the id's, and their places in the table.
@@ -67,10 +76,29 @@ SLOT = np.dtype(
         ("newer", "i4"),
         ("links", "i4"),  # its first link, or NONE while it shares no bucket
         ("visited", "u4"),
+        ("postings", "i4"),  # the first of its postings, or NONE
     ]
 )
 LINK = np.dtype([("next", "i4"), ("previous", "i4")])
-CANDIDATE = np.dtype([("similarity", "f8"), ("rank", "i8"), ("slot", "i4"), ("kept", "i4")])
+# One document in the ring of a passage key. `sibling` is its next posting, in another ring.
+POSTING = np.dtype(
+    [
+        *((name, "i4") for name in ("slot", "next", "previous", "sibling")),
+        ("carriers", "u1"),
+        ("favoured", "?"),
+    ]
+)
+# For a passage, `similarity` is its words, and the last two are set.
+CANDIDATE = np.dtype(
+    [
+        ("similarity", "f8"),
+        ("rank", "i8"),
+        ("slot", "i4"),
+        ("kept", "i4"),
+        ("share", "f4"),
+        ("share_of_match", "f4"),
+    ]
+)
 Candidate: TypeAlias = Struct  # one CANDIDATE
 
 
@@ -82,6 +110,8 @@ class Index(NamedTuple):
     table: Words  # a hash table per ring, then one for ids and one for Kafka keys
     links: Array  # LINK, one per ring for each document that shares a bucket
     candidates: Array  # CANDIDATE
+    passage_table: Words
+    postings: Array  # POSTING
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_dedup.index.entry import hash_id, id_of, is_matchable, sketch_of
+from stream_dedup.index.entry import hash_id, id_of, is_matchable, scope_hash, sketch_of
 from stream_dedup.sketch import simd
 from stream_dedup.sketch.compiled import Array, Words, inlined, routine
 from stream_dedup.sketch.hashing import ONE, PRIME_2, scramble
@@ -40,10 +40,10 @@ def _densify(work: Workspace, count: int) -> None:
 @routine
 def bucket_keys(work: Workspace, rows: int, entry: Words, keys: Array) -> None:
     """Fill in all keys but the id's, for a matchable entry whose signature `work` holds."""
-    bands = len(keys) - 2
+    bands, scope = len(keys) - 2, scope_hash(entry)
     _densify(work, bands * rows)
     for band in range(bands):
-        state = np.uint64(0)
+        state = scope
         for donor in view_shorts(work.donors, band * rows, rows):
             state = state * PRIME_2 + (np.uint64(donor) << np.uint64(16) | work.signature[donor])
         keys[band] = np.uint32(scramble(state))

@@ -7,9 +7,9 @@ depends on the live documents alone, never on the index's history.
 """
 
 from stream_dedup.index import table
-from stream_dedup.index.arrays import NONE, Index, entry_of
+from stream_dedup.index.arrays import NONE, Index, State, entry_of
 from stream_dedup.index.entry import KEPT, header
-from stream_dedup.sketch.compiled import Array, Struct, inlined, routine
+from stream_dedup.sketch.compiled import Array, Struct, inlined, routine, signed
 
 # How far a watched page's lookup walks into a crowded bucket, if the bucket limit is lower.
 WATCHED_LIMIT = 1_024
@@ -112,6 +112,27 @@ def _walk(index: Index, ring: int, start: int, favoured: bool, limit: int, count
     return count
 
 
+@inlined
+def unfavoured_limit(state: State, watched: bool) -> int:
+    """How many of a ring's unfavoured documents a lookup reads."""
+    if not state.watching:
+        return int(state.bucket_limit)
+    # Only pairs with a watched side count, and a watched page may come after all its copies.
+    return int(max(state.bucket_limit, WATCHED_LIMIT)) if watched else 0
+
+
+@inlined
+def next_visit(index: Index, steps: int) -> int:
+    """Move `state.visit` so many steps past every slot's `visited`, and return it."""
+    state = index.state[0]
+    if signed(state.visit) + steps > 0xFFFFFFFF:
+        state.visit = 0
+        for slot in range(state.slot_top):
+            index.slots[slot].visited = 0
+    state.visit += steps
+    return signed(state.visit)
+
+
 @routine
 def gather(index: Index, watched: bool) -> int:
     """List in `index.candidates`, once each, the documents at the places that `locate` found.
@@ -119,16 +140,9 @@ def gather(index: Index, watched: bool) -> int:
     Returns their number. `state.capped` says whether a band's bucket had more than were read.
     """
     state, count = index.state[0], 0
-    others = state.bucket_limit
-    if state.watching:
-        # Only pairs with a watched side count, and a watched page may come after all its copies.
-        others = max(others, WATCHED_LIMIT) if watched else 0
+    others = unfavoured_limit(state, watched)
     state.capped = False
-    state.visit += 1
-    if state.visit == 0:
-        state.visit = 1
-        for slot in range(state.slot_top):
-            index.slots[slot].visited = 0
+    next_visit(index, 1)
     for ring in range(state.rings):
         first = table.slot_in(index, state.places[ring])
         if first == NONE:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_dedup.index import arena, buckets, sections, table
+from stream_dedup.index import arena, buckets, postings, sections, table
 from stream_dedup.index.arrays import NONE, Index, entry_of, id_row, key_row
 from stream_dedup.index.banding import keys_of
 from stream_dedup.index.clock import ON_TIME
@@ -34,6 +34,7 @@ def has_room(index: Index) -> bool:
         & (state.slot_top < len(index.slots))
         & (state.arena_top + ARENA_MARGIN <= len(index.arena))
         & ((state.link_top + state.rings + 1) * state.rings <= len(index.links))
+        & ((not state.has_passages) | postings.has_room(index))
     )
 
 
@@ -134,6 +135,14 @@ def _dequeue(index: Index, slot: int, lane: int) -> None:
 
 
 @inlined
+def make_findable(index: Index, slot: int, keys: Array) -> None:
+    """Put the newest matchable document in its buckets, after `locate`, and post its passages."""
+    buckets.join(index, slot, keys)
+    if index.state[0].has_passages:
+        postings.post(index, slot)
+
+
+@inlined
 def enlist(index: Index, slot: int, keys: Array) -> None:
     """Make a written entry live, as the newest. If it is matchable, `locate` comes first."""
     state, entry = index.state[0], entry_of(index, slot)
@@ -146,11 +155,11 @@ def enlist(index: Index, slot: int, keys: Array) -> None:
     state.live += 1
     state.unfinished += header(entry).flags & OPEN != 0
     state.longest_names = max(state.longest_names, name_bytes(entry))
-    index.slots[slot].links = NONE
+    index.slots[slot].links = index.slots[slot].postings = NONE
     if not header(entry).watched_site_hash:
         _enqueue(index, slot, lane_of(header(entry)))
     if is_matchable(entry):
-        buckets.join(index, slot, keys)
+        make_findable(index, slot, keys)
 
 
 @routine
@@ -185,6 +194,8 @@ def remove(work: Workspace, index: Index, slot: int) -> None:
     table.prefetch_keys(index, keys)
     if is_matchable(entry):
         buckets.leave(index, slot, keys)
+        if state.has_passages:
+            postings.withdraw(index, slot)
     place = _place_of_id(index, id_of(entry), keys[id_row(state)])
     table.erase(index.table, state.table_width, place)
     if sections.key_hash(entry):

@@ -7,7 +7,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Array, Bytes, Hash, Struct, Words, inlined, signed, view
+from stream_dedup.sketch import passage_layout
+from stream_dedup.sketch.compiled import (
+    Array,
+    Bytes,
+    Hash,
+    Struct,
+    Words,
+    inlined,
+    routine,
+    signed,
+    view,
+)
 from stream_dedup.sketch.hashing import ZERO, hash_bytes
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_bytes, view_words
 from stream_dedup.sketch.layout import MAX_SKETCH_WORDS, is_blank
@@ -21,6 +32,8 @@ STARTED = 32  # that append had nothing to add to
 HAS_SECTIONS = 64
 UNDECIDED = 128  # stored while other shards look it up, and in no bucket until they have
 _LANE_SHIFT = 8  # two bits, for the clock's lane
+SCOPED = 1_024  # its id starts with its scope and SCOPE_END
+SCOPE_END = 0xFE  # UTF-8 never has this byte
 NO_SEQ = -1
 MAX_NAME_BYTES = 65_535
 
@@ -43,7 +56,8 @@ HEADER = np.dtype(
 )
 Header: TypeAlias = Struct  # one HEADER
 HEADER_WORDS = HEADER.itemsize // 8
-_MAX_SECTION_WORDS = 4
+# The passage keys, two sections of one word, and the three labels.
+_MAX_SECTION_WORDS = passage_layout.MAX_SECTION_WORDS + 5
 MAX_ENTRY_WORDS = HEADER_WORDS + MAX_NAME_BYTES // 4 + 1 + MAX_SKETCH_WORDS + _MAX_SECTION_WORDS
 
 header_at = struct_reader(HEADER)
@@ -109,6 +123,32 @@ def has_id(entry: Words, name: Bytes) -> bool:
     for at in range(len(ours)):
         differing += ours[at] != name[at]
     return differing == 0
+
+
+@routine
+def _scope_bytes(entry: Words) -> int:
+    name, size = id_of(entry), 0
+    while size < len(name) and name[size] != SCOPE_END:
+        size += 1
+    return size
+
+
+@inlined
+def scope_hash(entry: Words) -> Hash:
+    """0 if it has no scope. Keys are mixed with this, so that no scope crowds another's buckets."""
+    if not header(entry).flags & SCOPED:
+        return ZERO
+    return hash_bytes(id_of(entry), 0, _scope_bytes(entry))
+
+
+@routine
+def same_scope(left: Words, right: Words) -> bool:
+    if not header(left).flags & header(right).flags & SCOPED:
+        return not (header(left).flags | header(right).flags) & SCOPED
+    ours, theirs, at = id_of(left), id_of(right), 0
+    while ours[at] == theirs[at] and ours[at] != SCOPE_END:
+        at += 1
+    return bool(ours[at] == theirs[at])
 
 
 @inlined

@@ -89,7 +89,7 @@ class LSHIndex:
         index = self._store_for(minhash).index
         count = _query(self._workspace, index, self._entry(minhash), least)
         found = sorted(index.candidates[:count].tolist(), key=lambda row: (-row[0], row[1]))
-        return [(self._keys[slot], similarity) for similarity, _, slot, _ in found]
+        return [(self._keys[slot], similarity) for similarity, _, slot, *_ in found]
 
     def _store_for(self, minhash: MinHash) -> Store:
         theirs = settings_of(minhash)

@@ -2,7 +2,7 @@
 
 from stream_dedup.index import buckets
 from stream_dedup.index.arrays import Candidate, Index, State, entry_of
-from stream_dedup.index.entry import KEPT, Header, header, sketch_of
+from stream_dedup.index.entry import KEPT, SCOPED, header, same_scope, sketch_of
 from stream_dedup.index.expiry import has_expired
 from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Array, Words, inlined, routine
@@ -30,8 +30,11 @@ def rank_of(order: int, identical: bool) -> int:
 
 
 @inlined
-def _may_pair(state: State, arriving: Header, since: float, other: Words) -> bool:
-    theirs = header(other)
+def may_pair(state: State, entry: Words, since: float, other: Words) -> bool:
+    """Whether scopes, watched sites and times let a live document match the arriving one."""
+    arriving, theirs = header(entry), header(other)
+    if (arriving.flags | theirs.flags) & SCOPED and not same_scope(entry, other):
+        return False
     if state.watching and arriving.watched_site_hash == theirs.watched_site_hash:
         return False
     if theirs.watched_site_hash or not state.expires:
@@ -52,7 +55,7 @@ def find_matches(work: Workspace, index: Index, entry: Words, least: float, sinc
     for at in range(buckets.gather(index, head.watched_site_hash != 0)):
         slot = index.candidates[at].slot
         other = entry_of(index, slot)
-        if not _may_pair(state, head, since, other):
+        if not may_pair(state, entry, since, other):
             continue
         score = similarity(work, sketch, sketch_of(other), least)
         if score >= least:
@@ -79,17 +82,20 @@ def swap(matches: Array, first: int, second: int) -> None:
     left.rank, right.rank = right.rank, left.rank
     left.slot, right.slot = right.slot, left.slot
     left.kept, right.kept = right.kept, left.kept
+    left.share, right.share = right.share, left.share
+    left.share_of_match, right.share_of_match = right.share_of_match, left.share_of_match
 
 
 @routine
-def sort_best(matches: Array, count: int, wanted: int) -> None:
-    """Move the best `wanted` of `count` matches to the front, in order."""
-    for at in range(1, count):
-        if at >= wanted:
-            if not is_better(matches[at], matches[wanted - 1]):
+def sort_best(matches: Array, start: int, end: int, wanted: int) -> None:
+    """Of the matches from `start` to `end`, move the best `wanted` to the front, in order."""
+    last = start + wanted - 1
+    for at in range(start + 1, end):
+        if at > last:
+            if not is_better(matches[at], matches[last]):
                 continue
-            swap(matches, at, wanted - 1)
-        place = min(at, wanted - 1)
-        while place and is_better(matches[place], matches[place - 1]):
+            swap(matches, at, last)
+        place = min(at, last)
+        while place > start and is_better(matches[place], matches[place - 1]):
             swap(matches, place, place - 1)
             place -= 1

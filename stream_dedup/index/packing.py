@@ -16,7 +16,7 @@ from stream_dedup.index.store import Store
 from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel, signed
 from stream_dedup.sketch.intrinsics import copy_bytes, load_word
 
-# Half a mebibyte, which is more than the largest entry.
+# A pack is at most half a mebibyte, or one entry that is larger.
 PACK_WORDS = 1 << 16
 _MALFORMED = -1
 
@@ -26,7 +26,7 @@ def _pack(index: Index, slots: Array, out: Words) -> tuple[int, int]:
     size = 0
     for done, slot in enumerate(slots):
         words = len(entry_of(index, slot)) if index.slots[slot].at else 0
-        if size + 1 + words > len(out):
+        if size and size + 1 + words > PACK_WORDS:
             return done, size
         out[size] = slot << 32 | words
         copy_bytes(out, size + 1, index.arena, index.slots[slot].at, 8 * words)
@@ -69,7 +69,7 @@ def pack_all(store: Store, slots: Array) -> Iterator[memoryview]:
 
 def pack(store: Store, slots: Array) -> tuple[int, memoryview]:
     """As many of the slots as fit in one pack, and how many that is."""
-    out = np.empty(PACK_WORDS, np.uint64)
+    out = np.empty(max(PACK_WORDS, 1 + MAX_ENTRY_WORDS), np.uint64)
     done, size = _pack(store.index, slots, out)
     return done, out[:size].data.cast("B")
 

@@ -1,11 +1,16 @@
 """How much memory an index takes. Importing this loads no kernel."""
 
-from stream_dedup.settings import EXACT_LIMIT, Settings, parse_shingle
+from stream_dedup.limits import EXACT_LIMIT
+from stream_dedup.settings import Settings, parse_shingle, units_per_word
 
 # Small tables are kept sparse, for speed. Large ones grow in short steps, for memory.
 _TINY_WIDTH, _LARGE_WIDTH = 1 << 16, 1 << 17
-_HEADERS_AND_SLOT = 64 + 64 + 25
+_HEADERS_AND_SLOT = 64 + 64 + 29
 _ID_AND_TAIL = 16 + 16
+# More than the keys of one document.
+_PASSAGE_MARGIN = 1 << 16
+# A key in the entry and in the table, for one word in four; and the head of the keys.
+_PASSAGE_BYTES_A_WORD, _PASSAGE_HEAD = 4.6, 44
 
 
 def table_limit(width: int) -> int:
@@ -19,6 +24,18 @@ def next_table_width(width: int) -> int:
     return width * 4 // 3
 
 
+def passage_limit(width: int) -> int:
+    """The most keys that a passage table of this width holds, and still has room for a document."""
+    return min(width * 4 // 5, width - _PASSAGE_MARGIN)
+
+
+def next_passage_width(width: int, keys: int) -> int:
+    """A width with room for more than so many keys."""
+    while passage_limit(width) <= keys:
+        width = width * 2 if width < 4 * _LARGE_WIDTH else width * 5 // 4
+    return width
+
+
 def bytes_per_document(settings: Settings, shingles: int = 130) -> int:
     """For a large index of documents with this many distinct shingles, a 16-byte id and no URL."""
     slots = settings.signature_length
@@ -29,4 +46,8 @@ def bytes_per_document(settings: Settings, shingles: int = 130) -> int:
     recent_units = 8 * max(parse_shingle(settings.shingle)[1] - 1, 3)
     # Large tables are between 9/16 and 3/4 full.
     tables = round(8 * (settings.banding[0] + 2) / 0.65)
-    return _HEADERS_AND_SLOT + _ID_AND_TAIL + recent_units + sketch + tables
+    total = _HEADERS_AND_SLOT + _ID_AND_TAIL + recent_units + sketch + tables
+    if settings.passages:
+        words = shingles / units_per_word(settings.shingle)
+        total += _PASSAGE_HEAD + round(_PASSAGE_BYTES_A_WORD * words)
+    return total

@@ -6,15 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_dedup.index import arena, table
-from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, PROGRESS, SLOT, STATE, Index
+from stream_dedup.index import arena, postings, table
+from stream_dedup.index.arrays import CANDIDATE, LINK, NONE, POSTING, PROGRESS, SLOT, STATE, Index
 from stream_dedup.index.clock import new_clock, scale_of
 from stream_dedup.index.documents import ARENA_MARGIN
-from stream_dedup.index.sizing import next_table_width, table_limit
-from stream_dedup.settings import Settings
+from stream_dedup.index.sizing import (
+    next_passage_width,
+    next_table_width,
+    passage_limit,
+    table_limit,
+)
+from stream_dedup.settings import DEFAULT_PASSAGE_WORDS, Settings
 from stream_dedup.sketch.growable import Growable
 
 _FIRST_WIDTH = 1 << 10
+_FIRST_PASSAGE_WIDTH = 1 << 17
+_CELLS_MOVED_AT_ONCE = 1 << 18
 
 
 class Store:
@@ -25,6 +32,7 @@ class Store:
         self._rings = bands + 1
         self._state = np.zeros(1, STATE)
         self.state: Any = self._state[0]
+        passage_words = settings.passage_words or DEFAULT_PASSAGE_WORDS
         values = {
             "clock": new_clock(),
             "rings": self._rings,
@@ -36,6 +44,10 @@ class Store:
             "max_docs": settings.max_docs,
             "bucket_limit": max(settings.bucket_limit, settings.max_matches),
             "watching": bool(settings.watch),
+            "has_passages": settings.passages,
+            "passage_words": passage_words,
+            # A short passage must be nearly verbatim, and a long one may have lost half its keys.
+            "least_shared_keys": min(passage_words // 5, (passage_words + 25) // 10),
             "arena_top": arena.FIRST_WORD,
             "free_slot": NONE,
         }
@@ -52,9 +64,14 @@ class Store:
         self._table = Growable(np.uint64, (self._rings + 2) * _FIRST_WIDTH)
         self._links = Growable(LINK, 2 * (self._rings + 1) * self._rings)
         self._set_width(_FIRST_WIDTH)
+        has_passages = bool(self.state["has_passages"])
+        self._passage_table = Growable(np.uint64, _FIRST_PASSAGE_WIDTH if has_passages else 1)
+        self._postings = Growable(POSTING, 2 * postings.POSTINGS_MARGIN if has_passages else 1)
+        self.state["passage_limit"] = passage_limit(_FIRST_PASSAGE_WIDTH)
         for name in ("live", "unfinished", "queued", "link_top", "has_keys"):
             self.state[name] = 0
-        for name in ("oldest", "newest", "free_link"):
+        self.state["passage_cells"] = self.state["posting_top"] = 0
+        for name in ("oldest", "newest", "free_link", "free_posting"):
             self.state[name] = NONE
         self.index = self._assemble()
 
@@ -68,7 +85,8 @@ class Store:
 
     def _assemble(self) -> Index:
         pools = self._arena, self._slots, self._changed, self._table, self._links, self._candidates
-        return Index(self._state, *(pool.array for pool in pools))
+        passage_pools = self._passage_table, self._postings
+        return Index(self._state, *(pool.array for pool in (*pools, *passage_pools)))
 
     def __len__(self) -> int:
         return int(self.state["live"])
@@ -92,6 +110,8 @@ class Store:
             + (SLOT.itemsize + 1) * self.state["slot_top"]
             + LINK.itemsize * self._rings * self.state["link_top"]
             + 8 * self._tables_in_use * self.state["table_width"]
+            + self._passage_table.array.nbytes * self.state["has_passages"]
+            + POSTING.itemsize * self.state["posting_top"]
         )
 
     def make_room(self, *, documents: int = 0, slots: int = 0) -> bool:
@@ -106,6 +126,9 @@ class Store:
             for pool in (self._candidates, self._changed, self._slots):
                 _reserve(pool, max(state["slot_top"] + 1, slots))
             self._widen_table(max(len(self) + 1, documents))
+            if state["has_passages"]:
+                _reserve(self._postings, state["posting_top"] + postings.POSTINGS_MARGIN)
+                self._widen_passage_table()
         finally:
             self.index = self._assemble()
         return before != ([len(array) for array in self.index], self.state["arena_top"])
@@ -135,6 +158,18 @@ class Store:
             self._table.grow((self._rings + 2) * new_width)
             table.widen(self._table.array, self._tables_in_use, width, new_width, spare.array)
             self._set_width(new_width)
+
+    def _widen_passage_table(self) -> None:
+        """Cells keep their order, so the old pages can go as fast as the new ones fill."""
+        if self.state["passage_cells"] < self.state["passage_limit"]:
+            return
+        old, new = self._passage_table, Growable(np.uint64, 1)
+        new.grow(next_passage_width(len(old.array), int(self.state["passage_cells"])))
+        for start in range(0, len(old.array), _CELLS_MOVED_AT_ONCE):
+            end = min(start + _CELLS_MOVED_AT_ONCE, len(old.array))
+            postings.move_cells(old.array[start:end], new.array)
+            old.discard(start, end)
+        self._passage_table, self.state["passage_limit"] = new, passage_limit(len(new.array))
 
 
 def _reserve(pool: Growable, length: int) -> None:

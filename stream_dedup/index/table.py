@@ -37,16 +37,21 @@ def put(index: Index, place: int, key: Hash, slot: int) -> None:
 
 
 @inlined
-def _seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
-    """The place of the next cell that is free or has this key."""
-    width = index.state[0].table_width
+def seek_in(cells: Words, start: int, width: int, key: Hash, offset: int) -> int:
+    """In the table at `start`, the place of the next cell that is free or has this key."""
     while True:
         if offset == width:
             offset = 0
-        cell = load_word(index.table, row * width + offset)
+        cell = load_word(cells, start + offset)
         if (cell == ZERO) | (cell >> HALF == np.uint64(key)):
-            return int(row * width + offset)
+            return int(start + offset)
         offset += 1
+
+
+@inlined
+def _seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
+    width = index.state[0].table_width
+    return seek_in(index.table, row * width, width, key, offset)
 
 
 @inlined

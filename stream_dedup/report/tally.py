@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from stream_dedup.records import Alert, MirrorAlert
+from stream_dedup.records import Alert, MirrorAlert, PassageAlert
 from stream_dedup.report.charts import Bars, similarity_bars, time_bars
 
 # What a browser still opens and filters without a pause.
@@ -84,6 +84,7 @@ class Tally:
         if isinstance(alert, MirrorAlert):
             self._mirrors[alert.site, alert.mirror_of] = alert
             return
+        assert not isinstance(alert, PassageAlert)  # `read_entry` gives none
         kept = alert.duplicate_of is None
         original = alert.matches[0].id if kept else alert.duplicate_of
         # --max-matches can cut the original from the list, and its similarity with it.

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -26,7 +27,9 @@ signed = cast(Callable[[Any], int], np.int64)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "engine/**/*.py", "settings.py", "records.py")
+# What kernels are made of: these files, and those of the engine that define a kernel.
+_KERNEL_SOURCES = ("sketch/*.*", "index/*.py", "engine/columns.py", "limits.py")
+_DEFINES_KERNEL = re.compile(rb"^@(kernel|routine|inlined|view|operation)", re.MULTILINE)
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _log = logging.getLogger("stream_dedup")
@@ -39,12 +42,15 @@ def _source_digest() -> str:
     for pattern in _KERNEL_SOURCES:
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
+    for path in sorted(_PACKAGE.glob("engine/**/*.py")):
+        if _DEFINES_KERNEL.search(source := path.read_bytes()):
+            digest.update(source)
     return digest.hexdigest()
 
 
 @cache
 def _folder_digest(folder: Path) -> str:
-    """For kernels outside `_KERNEL_SOURCES`, which may also call into their own folder."""
+    """For kernels outside those sources, which may also call into their own folder."""
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     return xxhash.xxh3_64_hexdigest(b"".join(sources))
 

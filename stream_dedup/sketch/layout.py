@@ -9,7 +9,7 @@ the stored signature because the next piece takes them back.
 
 import numpy as np
 
-from stream_dedup.settings import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
+from stream_dedup.limits import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 from stream_dedup.sketch import signature as signatures
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, signed, view
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_shorts, view_words

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
 
-from stream_dedup.sketch.intrinsics import I8, I16, I64, operation, pointer_to
+from stream_dedup.sketch.intrinsics import I8, I16, I32, I64, operation, pointer_to
 
 LANES = 32
 PADDING = 64
@@ -56,6 +56,17 @@ def fold_ascii(builder: Any, target: Any, to: Any, source: Any, start: Any) -> A
     folded = builder.select(in_token, lower, _like(block, 0))
     builder.store(folded, pointer_to(builder, target, to, block.type), align=1)
     return _bits(builder, builder.icmp_signed("<", block, _like(block, 0)))
+
+
+@operation(types.int64)
+def cells_before(builder: Any, cells: Any, at: Any, key: Any) -> Any:
+    """How many of eight words come before one that is 0 or has `key` for its high half."""
+    block = _load(builder, cells, at, I64, 8)
+    keys = builder.insert_element(_like(block, 0), key, I64(0))
+    keys = builder.shuffle_vector(keys, keys, ir.Constant(ir.VectorType(I32, 8), [0] * 8))
+    has_key = builder.icmp_unsigned("==", builder.lshr(block, _like(block, 32)), keys)
+    stops = builder.or_(has_key, builder.icmp_unsigned("==", block, _like(block, 0)))
+    return builder.cttz(builder.or_(_bits(builder, stops), I64(1 << 8)), ir.IntType(1)(1))
 
 
 class _Shorts(types.Type):  # type: ignore[misc]

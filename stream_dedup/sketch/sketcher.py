@@ -6,7 +6,7 @@ its signature in `work.signature`.
 
 import numpy as np
 
-from stream_dedup.sketch import layout, shingle_set, signature
+from stream_dedup.sketch import layout, passages, shingle_set, signature
 from stream_dedup.sketch.compiled import Bytes, Words, inlined, routine, view
 from stream_dedup.sketch.folding import fold, release
 from stream_dedup.sketch.hashing import (
@@ -135,6 +135,8 @@ def sketch_text(
     while at < end:
         length, at = fold(work, text, at, min(at + BLOCK, end))
         last = cut_units(work, length)
+        if work.passages.wanted:
+            passages.add_units(work, last, False)
         _settle(work, _hash_shingles(work, _first_full_shingle(work, total), last))
         lanes = xxh64_stripes(lanes, work.units, recent - (total & 3), last)
         total += last - recent
@@ -145,6 +147,8 @@ def sketch_text(
     length = release(work, 0, work.held)
     work.folded[length] = 0
     last = cut_units(work, length + 1)
+    if work.passages.wanted:
+        passages.add_units(work, last, True)
     lanes = xxh64_stripes(lanes, work.units, recent - (total & 3), last)
     first = _first_full_shingle(work, total)
     total += last - recent

@@ -4,13 +4,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stream_dedup.settings import (
-    EXACT_LIMIT,
-    MAX_NUM_HASHES,
-    MAX_SHINGLE_SIZE,
-    Settings,
-    parse_shingle,
-)
+from stream_dedup.limits import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
+from stream_dedup.settings import Settings, parse_shingle
+from stream_dedup.sketch import passage_layout
 from stream_dedup.sketch.compiled import Array, Struct
 from stream_dedup.sketch.growable import Growable
 from stream_dedup.sketch.hashing import PRIME_2, fixed_random
@@ -65,6 +61,7 @@ WORKSPACE = np.dtype(
         ("hashes", "u8", _UNITS),
         ("shingles", "u8", 2 * EXACT_LIMIT + 1),
         ("table", "u8", 8 * EXACT_LIMIT),
+        ("passages", passage_layout.SCRATCH),
         *((name, table.dtype, table.shape) for name, table in _TABLES.items()),
     ],
     align=True,
@@ -90,6 +87,7 @@ def new_workspace(settings: Settings) -> Array:
     }
     for name, value in values.items():
         workspace[name] = value
+    workspace["passages"]["wanted"] = settings.passages
     for name, table in _TABLES.items():
         # As bytes, since NumPy copies structs a field at a time.
         workspace[name][0].view(np.uint8)[:] = table.view(np.uint8)

@@ -7,7 +7,8 @@ import msgspec
 from stream_dedup.errors import SettingsError
 from stream_dedup.index.scurve import candidate_probability, choose_banding
 from stream_dedup.index.sizing import bytes_per_document
-from stream_dedup.settings import MAX_NUM_HASHES, Settings
+from stream_dedup.limits import MAX_NUM_HASHES
+from stream_dedup.settings import Settings
 from stream_dedup.tuning import accuracy
 
 

@@ -43,8 +43,11 @@ def study(documents: list[Document], settings: Settings, recall: float) -> Findi
             outcome.dropped += len(result.dropped)
             rejected += len(result.rejected)
             for alert in result.alerts if threshold == below else ():
-                assert isinstance(alert, DuplicateAlert)
-                if alert.id in steady and alert.matches[0].id in steady:
+                if (
+                    isinstance(alert, DuplicateAlert)
+                    and alert.id in steady
+                    and alert.matches[0].id in steady
+                ):
                     estimates[alert.id, alert.matches[0].id] = alert.matches[0].similarity
         outcomes.append(outcome)
     return Findings(

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from stream_dedup import Detector, Document
-from stream_dedup.settings import EXACT_LIMIT
+from stream_dedup.limits import EXACT_LIMIT
 from tests import naive
 from tests.benchmarks.workloads import generated_news, generated_tweets
 from tests.support import prose, read_corpus

@@ -30,6 +30,7 @@ USUAL = {
     "timestamp": [None, 5, -1.5, math.nan, 1e30],
     "received": [None, 7.0],
     "key": [None, b"", b"\0k"],
+    "scope": [None, None, "", "é"],
 }
 ODD = {
     "id": [7, True, None, uuid.UUID(int=5), Decimal("1.5"), Colour.RED, "\ud800", b"x", 10**5_000],
@@ -38,6 +39,7 @@ ODD = {
     "timestamp": [pd.NaT, True, "5", "2026-03-01", 10**400, np.float32(2), datetime.now(UTC)],
     "received": ["soon", np.int64(3)],
     "key": ["text", "", 0],
+    "scope": [7, math.nan, b"x", uuid.UUID(int=5)],
     "op": ["append", "".join(["app", "end"]), ["put"]],
     "more": [True, 0, None, pd.NA],
     "seq": [0, -1, 1.5, math.nan, 2**63, True],
@@ -53,12 +55,15 @@ def rows(columns):
 
 def row_in_python(document):
     try:
-        name, content, url, time, op, more, seq, received, _, _, key, flags = coerce(document)
+        name, content, url, time, op, more, seq, received, _, _, key, scope, flags = coerce(
+            document
+        )
     except RecordError as error:
         return str(error)
     flags |= MORE * more | HAS_SEQ * (seq is not None)
-    numbers = time, received, seq or 0, 0, OPS.index(op), flags
-    return [name.encode(), (url or "").encode(), key, content], repr(numbers)
+    prefix = scope.encode() + b"\xfe" if scope else b""
+    numbers = time, received, seq or 0, 0, OPS.index(op), flags, len(prefix)
+    return [prefix + name.encode(), (url or "").encode(), key, content], repr(numbers)
 
 
 @pytest.mark.parametrize("field", [None, *ODD])

@@ -11,6 +11,7 @@ from stream_dedup.engine.findings import DOCUMENT, FINDING, Findings
 from stream_dedup.engine.shards.proposal import Proposal
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.index.entry import HEADER, HEADER_WORDS, header_field
+from stream_dedup.sketch.passage_layout import HIT
 
 _NOTE = np.dtype([("words", "<i4"), ("position", "<i4"), ("parent", "<i4"), ("received", "<f8")])
 _ALERTED, _ACCEPTED, _GONE = range(3)
@@ -80,7 +81,7 @@ def read_answer(data: bytes, round_: Round) -> Findings:
     for kind, position, named in _convert(
         msgspec.msgpack.decode(data, type=list[_Finding]), round_
     ):
-        items.append((kind, position, 0, len(named) - 1, 0, 0, 0.0, 0, 0, 0))
+        items.append((kind, position, 0, len(named) - 1, 0, 0, 0.0, 0, 0, 0, 0, False))
         documents += named
     rows = []
     parts: list[bytes] = []
@@ -88,11 +89,10 @@ def read_answer(data: bytes, round_: Round) -> Findings:
         name, url = each.id.encode(), (each.url or "").encode()
         parts += name, url
         flags = each.identical, each.estimated, each.kept
-        rows.append((each.similarity, each.order, 0, len(name), len(url), *flags))
+        rows.append((each.similarity, each.order, 0, len(name), len(url), *flags, 0, 0, 0, 0, 0))
     names = b"".join(part + findings.NAME_END for part in parts)
-    return Findings(
-        np.array(items, FINDING), np.array(rows, DOCUMENT), np.frombuffer(names, np.uint8)
-    )
+    columns = np.array(items, FINDING), np.array(rows, DOCUMENT), np.frombuffer(names, np.uint8)
+    return Findings(*columns, np.zeros(0, HIT))
 
 
 def _convert(old: list[_Finding], round_: Round) -> Iterator[tuple[int, int, list[_Match]]]:

@@ -7,8 +7,9 @@ import msgspec
 import numpy as np
 
 from stream_dedup.engine.chunks import sketch_settings
+from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.engine import Engine
-from stream_dedup.engine.findings import DOCUMENT, FINDING, Findings
+from stream_dedup.engine.findings import COLUMNS, Findings
 from stream_dedup.engine.preparing import SLICE
 from stream_dedup.index.entry import APPENDED, header_field
 from stream_dedup.records import Document
@@ -29,16 +30,23 @@ class Proposal(msgspec.Struct):
 
 
 decode_proposal = msgspec.msgpack.Decoder(Proposal).decode
-_decode_answer = msgspec.msgpack.Decoder(tuple[memoryview, memoryview, memoryview]).decode
+_decode_answer = msgspec.msgpack.Decoder(list[memoryview]).decode
 
 
-def make_proposal(engine: Engine, partition: int, documents: Sequence[Document]) -> Proposal:
+def make_proposal(
+    engine: Engine, partition: int, documents: Sequence[Document] | Columns
+) -> Proposal:
     """Changes nothing in the engine's index."""
     preparer, now = engine.preparers[0], time.time()
     events, entries, pieces = bytearray(), bytearray(), bytearray()
     unreadable: dict[int, str] = {}
-    for start in range(0, len(documents), SLICE):
-        columns = preparer.converter.to_columns(documents[start : start + SLICE])
+    for start in range(
+        0, len(documents.events if isinstance(documents, Columns) else documents), SLICE
+    ):
+        if isinstance(documents, Columns):
+            columns = documents.part(start, start + SLICE)
+        else:
+            columns = preparer.converter.to_columns(documents[start : start + SLICE])
         columns.events["source"] = partition
         unreadable |= {start + at: reason for at, reason in columns.unreadable.items()}
         batch = preparer.prepare(columns, now)
@@ -57,7 +65,7 @@ def make_proposal(engine: Engine, partition: int, documents: Sequence[Document])
 
 def encode_answer(parts: Iterable[Findings]) -> bytes:
     """`parts` are the findings of one shard's lookup, as the event loop gives them."""
-    columns = bytearray(), bytearray(), bytearray()
+    columns = [bytearray() for _ in COLUMNS]
     for part in parts:
         for column, values in zip(columns, part, strict=True):
             column += values.tobytes()
@@ -66,5 +74,4 @@ def encode_answer(parts: Iterable[Findings]) -> bytes:
 
 def decode_answer(answer: bytes) -> Findings:
     """The findings are to be joined before they are read."""
-    kinds = FINDING, DOCUMENT, np.dtype(np.uint8)
-    return Findings(*map(np.frombuffer, _decode_answer(answer), kinds))
+    return Findings(*map(np.frombuffer, _decode_answer(answer), COLUMNS))

@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_dedup.engine import applying, findings
+from stream_dedup.engine import findings, job
 from stream_dedup.engine.batch import PREPARED, Batch
 from stream_dedup.engine.chunks import sketch_settings
+from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.findings import Finding, Findings
+from stream_dedup.engine.journal import MIRROR_PARTITION
 from stream_dedup.engine.runner import Runner
 from stream_dedup.engine.shards.proposal import Proposal
 from stream_dedup.errors import StateError
 from stream_dedup.index import packing, rebuilding
 from stream_dedup.index.arrays import PROGRESS
+from stream_dedup.records import BatchResult
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array
 from stream_dedup.sketch.tokens import padded
@@ -93,7 +96,7 @@ class Round:
 
     def resolve(self, recalled: Sequence[bytes]) -> None:
         """`recalled` has what `Shard.recall` gave for each partition."""
-        runner = self._scratch(applying.RESOLVE)
+        runner = self._scratch(job.RESOLVE)
         packed = np.frombuffer(bytearray().join(recalled), np.uint64)
         packing.unpack(runner.store, packing.renumber(packed), None)
         rebuilding.rebuild(self.settings, runner.store, runner.workspace)
@@ -103,7 +106,7 @@ class Round:
 
     def decide(self, answers: Sequence[Findings]) -> Decisions:
         """`answers` has each shard's lookup. Call it once: it marks the entries kept or dropped."""
-        runner, answered = self._scratch(applying.DECIDE), findings.join(answers)
+        runner, answered = self._scratch(job.DECIDE), findings.join(answers)
         runner.take_answers(answered, len(self))
         decided = [finding for part in runner.run(self.batch) for finding in findings.read(part)]
         # The shards' matches are in those now. The rest of what they found comes through as it is.
@@ -112,6 +115,18 @@ class Round:
         after = [finding for finding in others if finding.kind == findings.EXPIRED]
         in_order = sorted(before + decided + after, key=attrgetter("position"))
         return Decisions(in_order, int(runner.store.state["capped_buckets"]))
+
+    def report(self, engine: Engine, partition: int, decisions: Decisions) -> BatchResult:
+        """The result for the documents that a partition proposed. `engine` is its shard's."""
+        result, is_own = BatchResult(), self.partitions == partition
+        unreadable = self.proposals[partition].unreadable
+        for finding in decisions.findings:
+            if is_own[finding.position]:
+                position = int(self.positions[finding.position])
+                engine.alerter.report(finding, self.batch.events, position, unreadable, result)
+            if partition == MIRROR_PARTITION:
+                engine.tracking.follow(finding, result)
+        return result
 
     def _scratch(self, role: int) -> Runner:
         runner = Runner(self.settings, _workspace(self.settings), role)

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from stream_dedup.engine import applying, resolving
+from stream_dedup.engine import resolving
 from stream_dedup.engine.batch import Batch, event_keys
+from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.engine import Engine
-from stream_dedup.engine.journal import MIRROR_PARTITION
+from stream_dedup.engine.job import LOOK_UP
 from stream_dedup.engine.shards.proposal import encode_answer, make_proposal
 from stream_dedup.engine.shards.round import Decisions, Round
 from stream_dedup.engine.validation import ACCEPTED
 from stream_dedup.index import buckets, documents, packing
 from stream_dedup.index.arrays import NONE, Index, entry_of, id_row
 from stream_dedup.index.entry import DROPPED, KEPT, UNDECIDED, entry_at, header, id_of, is_matchable
+from stream_dedup.index.sections import passage_keys
 from stream_dedup.records import BatchResult, Document
 from stream_dedup.sketch.compiled import Array, kernel
+from stream_dedup.sketch.intrinsics import copy_bytes
 
 
 @kernel
@@ -46,9 +49,11 @@ def _take_decisions(index: Index, batch: Batch, positions: Array, done: int) -> 
         head.flags &= ~(UNDECIDED | KEPT | DROPPED)
         head.flags |= header(decided).flags & (KEPT | DROPPED)
         head.best_match_hash = header(decided).best_match_hash
+        counted = passage_keys(decided)
+        copy_bytes(passage_keys(entry_of(index, slot)), 0, counted, 0, 8 * len(counted))
         if is_matchable(entry_of(index, slot)):
             buckets.locate(index, keys)
-            buckets.join(index, slot, keys)
+            documents.make_findable(index, slot, keys)
     return done
 
 
@@ -57,9 +62,10 @@ class Shard:
 
     def __init__(self, engine: Engine, partition: int) -> None:
         self.engine, self.partition = engine, partition
-        engine.runner.job["role"], engine.runner.job["shard"] = applying.LOOK_UP, partition
+        engine.runner.take_role(LOOK_UP)
+        engine.runner.job["shard"] = partition
 
-    def propose(self, documents: Sequence[Document]) -> bytes:
+    def propose(self, documents: Sequence[Document] | Columns) -> bytes:
         """Changes nothing. Give each document a `received`, by which rounds are ordered."""
         return msgspec.msgpack.encode(make_proposal(self.engine, self.partition, documents))
 
@@ -86,14 +92,6 @@ class Shard:
             store.make_room()
         self.engine.runner.release_memory()
 
-        result, alerter = BatchResult(), self.engine.alerter
-        unreadable = round_.proposals[self.partition].unreadable
-        for finding in decisions.findings:
-            if is_own[finding.position]:
-                position = int(round_.positions[finding.position])
-                alerter.report(finding, events, position, unreadable, result)
-            if self.partition == MIRROR_PARTITION:
-                alerter.track(finding, result)
         if self.partition == 0:
             store.state["capped_buckets"] += decisions.capped_buckets
-        return result
+        return round_.report(self.engine, self.partition, decisions)

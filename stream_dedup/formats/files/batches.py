@@ -51,14 +51,14 @@ class Batch:
         """A document's record as a JSON event that needs no option, given its id as the key."""
         assert self.decoder
         decoder, record = self.decoder, self.records.values[self.indices[n]]
+        # The scope stays in its field, for `run` to be given the same --scope-field.
+        fields = decoder.fields._replace(scope="")
         if self.records.is_json:
-            if decoder.fields == STANDARD and not decoder.date_order and not decoder.envelope:
+            if fields == STANDARD and not decoder.date_order and not decoder.envelope:
                 return bytes(record.rstrip(b"\r\n"))
             record = decoder.row(record)
         event = _standard_event(self.documents[n])
-        read = (
-            decoder.fields.paths if self.source.format in FORMATS_WITH_FIELDS else _STANDARD_NAMES
-        )
+        read = fields.paths if self.source.format in FORMATS_WITH_FIELDS else _STANDARD_NAMES
         others = {}
         for name, value in record.items():
             if name not in _STANDARD_NAMES:

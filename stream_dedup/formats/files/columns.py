@@ -80,6 +80,8 @@ def typed_cell(field: str, cell: str, fields: Fields) -> Any:
             with suppress(RecordError):
                 return parse_json(cell.encode())
         return cell
+    if field == fields.scope:
+        return cell.strip()  # NA may be a region or a country
     if (cell := cell.strip()) in NO_VALUE:
         return None
     if field == fields.id:

@@ -33,7 +33,8 @@ from stream_dedup.formats.values.json_text import encode_json, parse_text
 from stream_dedup.formats.values.parser import Headers, ValueParser
 from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
 from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
-from stream_dedup.records import LATEST, Document
+from stream_dedup.limits import LATEST
+from stream_dedup.records import Document
 
 # Gives the place of the record at an index, such as `news:0:17`.
 Position = Callable[[int], str]
@@ -109,6 +110,7 @@ class Decoder:
             "value-format": self.value_format,
             "envelope": self.envelope,
         }
+        found["scope-field"] = fields.scope or None
         return {name: value for name, value in found.items() if value is not None}
 
     def decode(
@@ -205,7 +207,9 @@ class Decoder:
         deletes_by_key = document.op == "delete" and not document.id
         if not document.id:
             self._name(document, key, position, index)
-        if deletes_by_key or (document.op != "delete" and key != str(document.id).encode()):
+        # A tombstone has no scope, and finds a document that has one by its key alone.
+        needs_key = document.scope is not None or key != str(document.id).encode()
+        if deletes_by_key or (document.op != "delete" and needs_key):
             document.key = key or None
         if document.html is not None and (self.extractor or document.text):
             from stream_dedup.formats.pages.content import main_text
@@ -290,7 +294,10 @@ class Decoder:
         if kind == "delete":
             # The old row may hold its primary key alone, which need not be the id.
             row_id = as_id(lookup(row, self.fields.id), self.fields.id)
-            return Document(row_id, url=self.converter.url(row), op="delete", key=key or None)
+            deleted = Document(row_id, url=self.converter.url(row), op="delete", key=key or None)
+            if self.fields.scope and not (key and lookup(row, self.fields.scope) in (None, "")):
+                deleted.scope = self.converter.scope(row)
+            return deleted
         if kind == "truncate":
             self.advisor.warn(
                 f"{position(index)} truncates a table. It is passed on, but the table's rows stay "
@@ -306,6 +313,8 @@ class Decoder:
             from stream_dedup.formats.pages.urls import normalize_url
 
             document.id = normalize_url(document.url)
+        elif document.op == "crawled":
+            raise RecordError("crawled needs the url of the site")
         elif document.op == "delete":
             raise RecordError("a delete needs an id, a key or a URL")
         elif document.op != "put" or document.more:

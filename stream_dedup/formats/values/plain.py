@@ -23,7 +23,7 @@ _ATTRIBUTES: list[Any] = [
 
 def plain_names(fields: Fields) -> dict[str, str] | None:
     """The top-level name of each field that is on, by role, or None if they are not so simple."""
-    if len(fields.content.texts) != 1 or fields.html:
+    if len(fields.content.texts) != 1 or fields.html or fields.scope:
         return None
     names = {"text": fields.texts[0], "id": fields.id, "url": fields.url, "time": fields.time}
     if fields.op:

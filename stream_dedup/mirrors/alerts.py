@@ -38,9 +38,14 @@ def describe(
     )
 
 
-def _paths(text: Text, site: Site) -> set[str]:
-    addresses = (parse_address(page.url) for page in text.pages[site])
-    return {_SAVED_SUFFIX.sub("", address.path, count=1) for address in addresses if address}
+def saved_path(url: str) -> str | None:
+    """A URL's path, without the ending that saving the page may add. None if it is no address."""
+    address = parse_address(url)
+    return _SAVED_SUFFIX.sub("", address.path, count=1) if address else None
+
+
+def _paths(text: Text, site: Site) -> set[str | None]:
+    return {saved_path(page.url) for page in text.pages[site]}
 
 
 def _measured(text: Text, overlap: Overlap) -> Iterator[MirrorExample]:

@@ -8,11 +8,12 @@ from importlib.util import find_spec
 from types import ModuleType
 
 from stream_dedup.errors import SettingsError, StreamDedupError
+from stream_dedup.formats.pages.boxes import open_boxes
 from stream_dedup.formats.pages.markup import is_tractable, strip_tags
 
 EXTRACTORS = ("resiliparse", "trafilatura")
-# Past these trafilatura can take minutes, so the fast extractor stands in.
-_MOST_EXACT_TAGS, _MOST_EXACT_CHARACTERS = 50_000, 5_000_000
+# Past these trafilatura can take minutes, so the fast extractor stands in, and opens no boxes.
+_MOST_TAGS, _MOST_CHARACTERS = 50_000, 5_000_000
 _NAVIGATION = (
     *("nav", "aside", "footer", "body > header"),
     *(f"[role={role}]" for role in ("navigation", "banner", "contentinfo", "complementary")),
@@ -45,13 +46,20 @@ def main_text(html: str, extractor: str = "resiliparse") -> str:
     return _fast_text(html)
 
 
+def _is_huge(html: str) -> bool:
+    return len(html) > _MOST_CHARACTERS or html.count("<") > _MOST_TAGS
+
+
 def _fast_text(html: str) -> str:
     from resiliparse.extract.html2text import extract_plain_text
     from resiliparse.parse.html import HTMLTree
 
+    tree = HTMLTree.parse(html)
+    if not _is_huge(html):
+        open_boxes(tree)
     extract = partial(
         extract_plain_text,
-        HTMLTree.parse(html),
+        tree,
         preserve_formatting=False,
         list_bullets=False,
         alt_texts=False,
@@ -66,7 +74,7 @@ def _fast_text(html: str) -> str:
 
 
 def _exact_text(html: str) -> str:
-    if len(html) > _MOST_EXACT_CHARACTERS or html.count("<") > _MOST_EXACT_TAGS:
+    if _is_huge(html):
         return ""
     try:
         return _trafilatura().extract(html, include_comments=False) or ""

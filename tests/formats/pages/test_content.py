@@ -24,6 +24,49 @@ def test_menus_scripts_and_footers_are_left_out(extractor):
     assert main_text(page, extractor).split() == TEXT.split()
 
 
+BOX = prose(3, 30)
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        "<ul><li>{}</ul>",
+        "<aside class=note><p>{}</p></aside>",
+        "<aside class=footnotes><aside>{}</aside></aside>",
+        "<figure class=highlight><pre>{}</pre></figure>",
+        "<figure><table><tr><td>{}</table></figure>",
+        "<blockquote class=twitter-tweet><p>{}</p></blockquote>",
+    ],
+)
+def test_a_box_inside_an_article_is_part_of_it(box):
+    page = f"{MENU}<article><p>{TEXT}</p>{box.format(BOX)}<p>end</p></article>"
+    assert main_text(page).split() == f"{TEXT} {BOX} end".split()
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        "<ul><li><a href=/next>{}</a></ul>",
+        "<aside>Advertisement</aside>",
+        "<aside>Advertisement<script>{}</script></aside>",
+        "<aside class=newsletter>{}</aside>",
+        "<aside hidden>{}</aside>",
+        "<figure><img src=a.png><figcaption>{}</figcaption></figure>",
+        "</article><aside><p>{}</p></aside>",
+    ],
+)
+def test_links_advertisements_captions_and_sidebars_stay_out(box):
+    page = f"<div><div><article><p>{TEXT}</p>{box.format(BOX)}"
+    assert main_text(page).split() == TEXT.split()
+
+
+@pytest.mark.parametrize(("outer", "kept"), [("setting-up", True), ("content", False)])
+def test_a_section_of_an_outline_may_have_any_title(outer, kept):
+    inner = f"<section id=related-paths><h2>2.1. Related paths</h2><p>{BOX}</p></section>"
+    page = f"<section id={outer}><h1>2. Setting up</h1><p>{TEXT}</p>{inner}</section>"
+    assert (BOX in main_text(page)) == kept
+
+
 def test_blocks_part_words_and_inline_tags_do_not():
     page = "<p>a</p><p>b<br>c</p><table><tr><td>d<td>e</table><h2>f</h2>g<b>h</b> &eacute;"
     assert main_text(page).split() == strip_tags(page).split() == [*"abcdef", "gh", "é"]

@@ -35,9 +35,18 @@ _PROBLEMS_NAMED = 100
     help="The page to write, or - for standard output.",
 )
 @click.option("--alerts-topic", metavar="TOPIC", help="Read this topic if no file is given.")
+@click.option(
+    "--watch", multiple=True, metavar="HOST", help="A site whose pages are always the originals."
+)
+@click.option("--site", metavar="HOST", help="Show only the copies on this site.")
 @partial(connection_options, required=False)
 def command(
-    alerts: tuple[str, ...], output: str, alerts_topic: str | None, connection: "Connection | None"
+    alerts: tuple[str, ...],
+    output: str,
+    alerts_topic: str | None,
+    watch: tuple[str, ...],
+    site: str | None,
+    connection: "Connection | None",
 ) -> None:
     """Make one self-contained HTML page from alerts.
 
@@ -47,18 +56,20 @@ def command(
     from stream_dedup.report.page import render_page
 
     _check_output(output, alerts)
+    watched = {_site(host, "--watch") for host in watch}
+    site = site and _site(site, "--site")
     if alerts:
         from stream_dedup.report.files import read_file
 
         names = ["stdin" if path == "-" else click.format_filename(path) for path in alerts]
         # The page may be passed on, so its title does not show the folders.
         source = ", ".join(map(os.path.basename, names))
-        summary = _summarize(chain.from_iterable(map(read_file, alerts, names)))
+        summary = _summarize(chain.from_iterable(map(read_file, alerts, names)), watched, site)
     elif connection and alerts_topic:
         from stream_dedup.report.topic import read_topic
 
         source = f"topic {alerts_topic}"
-        summary = _summarize(read_topic(connection, alerts_topic))
+        summary = _summarize(read_topic(connection, alerts_topic), watched, site)
     else:
         raise click.UsageError("give a file of alerts, or --bootstrap-servers and --alerts-topic")
     if summary.problem_count and not summary.alert_count:
@@ -71,6 +82,7 @@ def command(
         Path(output).write_bytes(page)
     counts = f"alerts: {summary.alert_count:,}, groups: {summary.group_count:,}"
     counts += f", mirror pairs: {summary.mirror_count:,}"
+    counts += f", shared passages: {summary.passage_count:,}" if summary.passage_count else ""
     counts += f", passed over: {summary.problem_count:,}" if summary.problem_count else ""
     click.echo(printable(f"Wrote {'the page' if output == '-' else output} ({counts})"), err=True)
     if summary.problem_count:
@@ -89,13 +101,21 @@ def _check_output(output: str, alerts: tuple[str, ...]) -> None:
                 raise SettingsError(f"{output} holds the alerts: give -o another file")
 
 
-def _summarize(entries: Iterable["Entry"]) -> "Summary":
+def _site(host: str, option: str) -> str:
+    from stream_dedup.formats.pages.urls import site_of
+
+    if not (site := site_of(host)):
+        raise SettingsError(f"{option} needs a host name such as one.example, not {host!r}")
+    return site
+
+
+def _summarize(entries: Iterable["Entry"], watched: set[str], site: str | None) -> "Summary":
     import sqlite3
 
     from stream_dedup.report.tally import Tally
 
     try:
-        with closing(Tally()) as tally:
+        with closing(Tally(watched, site or None)) as tally:
             for content, published in entries:
                 if not isinstance(content, RecordError):
                     tally.add(content, published)

@@ -1,13 +1,14 @@
 """Reads one alert back from JSON."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
 from stream_dedup.errors import RecordError
-from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert
+from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert, PassageAlert
 
 _SCHEMA = 1
+_MOST_WORDS = 2**53
 
 
 class _Header(msgspec.Struct):
@@ -16,8 +17,11 @@ class _Header(msgspec.Struct):
 
 
 _header = msgspec.json.Decoder(_Header)
-_duplicate = msgspec.json.Decoder(DuplicateAlert)
-_mirror = msgspec.json.Decoder(MirrorAlert)
+_DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
+    "duplicate": msgspec.json.Decoder(DuplicateAlert),
+    "passage": msgspec.json.Decoder(PassageAlert),
+    "mirror": msgspec.json.Decoder(MirrorAlert),
+}
 
 
 class Entry(NamedTuple):
@@ -38,24 +42,32 @@ def read_entry(value: bytes, location: str, published: float | None = None) -> E
 def _parse(value: bytes) -> Alert:
     try:
         header = _header.decode(value)
-        if header.type not in ("duplicate", "mirror"):
-            raise RecordError('not an alert: its "type" is neither "duplicate" nor "mirror"')
+        if not isinstance(header.type, str) or header.type not in _DECODERS:
+            raise RecordError(f'not an alert: its "type" is none of {", ".join(_DECODERS)}')
         if header.schema != _SCHEMA:
             raise RecordError(f"unknown alert schema {header.schema!r:.20}: upgrade stream-dedup")
-        alert = _duplicate.decode(value) if header.type == "duplicate" else _mirror.decode(value)
+        alert: Alert = _DECODERS[header.type].decode(value)
     except msgspec.ValidationError as error:
         raise RecordError(f"not an alert: {error}") from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise RecordError(f"not JSON: {error}") from None
+    _check(alert)
+    return alert
 
+
+def _check(alert: Alert) -> None:
+    shares: list[float] = []
+    if isinstance(alert, DuplicateAlert | PassageAlert) and not alert.matches:
+        raise RecordError("not an alert: it lists no match")
     if isinstance(alert, DuplicateAlert):
-        if not alert.matches:
-            raise RecordError("not an alert: it lists no match")
         shares = [match.similarity for match in alert.matches]
-    else:
+    elif isinstance(alert, PassageAlert):
+        if not all(0 <= match.words <= _MOST_WORDS for match in alert.matches):
+            raise RecordError("not an alert: a passage has an impossible number of words")
+        shares = [share for each in alert.matches for share in (each.share, each.share_of_match)]
+    elif isinstance(alert, MirrorAlert):
         if alert.pages < 1:
             raise RecordError("not an alert: it counts no page")
         shares = [alert.share, alert.same_paths, *(each.similarity for each in alert.examples)]
-    if min(shares) < 0 or max(shares) > 1:
+    if not all(0 <= share <= 1 for share in shares):
         raise RecordError("not an alert: a similarity or share is outside 0 to 1")
-    return alert

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 MOST_BARS = 60
 _DAY = 86_400
@@ -65,6 +65,17 @@ def time_bars(times: Iterable[float], first: float, last: float) -> Bars:
     return Bars(
         [format_time(bar * step)[:length] for bar in bars], [counts[bar] for bar in bars], name
     )
+
+
+def epoch_seconds(timestamp: str | None) -> float | None:
+    """An alert's time, or None where it has none that can be read."""
+    if timestamp is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(timestamp)
+    except ValueError:
+        return None
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def format_time(seconds: float) -> str:

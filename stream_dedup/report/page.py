@@ -8,10 +8,9 @@ from importlib.resources import files
 
 import jinja2
 
-from stream_dedup.report.charts import format_time
-from stream_dedup.report.tally import Summary, epoch_seconds
+from stream_dedup.report.charts import epoch_seconds, format_time
+from stream_dedup.report.tally import Summary
 
-MOST_EXAMPLES = 20
 LONGEST_TEXT = 300
 LONGEST_LINK = 2_000
 # Control characters, and the marks that reorder text to disguise an address.
@@ -38,7 +37,6 @@ def render_page(summary: Summary, source: str) -> str:
         source=source,
         style=_asset("page.css"),
         script=_asset("page.js"),
-        most_examples=MOST_EXAMPLES,
     )
 
 

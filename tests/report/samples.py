@@ -2,7 +2,14 @@
 
 import msgspec
 
-from stream_dedup.records import DuplicateAlert, Match, MirrorAlert, MirrorExample
+from stream_dedup.records import (
+    DuplicateAlert,
+    Match,
+    MirrorAlert,
+    MirrorExample,
+    PassageAlert,
+    PassageMatch,
+)
 from tests.support import run_command
 
 
@@ -14,6 +21,16 @@ def duplicate(id, of, similarity=0.9, *, url=None, of_url=None, time=None, kept=
         timestamp=time,
         duplicate_of=None if kept else of,
         matches=[Match(of, of_url, similarity, similarity == 1)],
+    )
+
+
+def passage(id, of, words=120, share=0.12, share_of_match=0.95):
+    return PassageAlert(
+        alert_id=f"passage {id}/{of}",
+        id=id,
+        url=None,
+        timestamp=None,
+        matches=[PassageMatch(of, None, words, share, share_of_match)],
     )
 
 

@@ -4,16 +4,18 @@ from contextlib import closing
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from stream_dedup.records import Match
 from stream_dedup.report import tally
+from stream_dedup.report.alerts import read_entry
 from stream_dedup.report.charts import MOST_BARS
 from stream_dedup.report.page import render_page
-from tests.report.samples import duplicate, mirror
+from tests.report.samples import as_lines, duplicate, mirror, passage
 
 
-def summarize(alerts):
-    with closing(tally.Tally()) as counts:
+def summarize(alerts, **options):
+    with closing(tally.Tally(**options)) as counts:
         for alert in alerts:
             counts.add(alert)
         return counts.summarize()
@@ -82,3 +84,87 @@ def test_any_times_fit_the_timeline(times):
     assert sum(summary.timeline.counts) == len(times)
     assert len(summary.timeline.counts) <= MOST_BARS
     assert max(summary.timeline.counts) <= summary.timeline.ceiling
+
+
+def test_passages_are_grouped_by_source_with_the_longest_first():
+    lines = as_lines([passage("b", "a", 30), passage("c", "a", 90), passage("b", "a", 40)])
+    summary = summarize(read_entry(line, "").content for line in lines.splitlines())
+    (source,) = summary.sources
+    assert [(each.id, each.words) for each in source.copies] == [("c", 90), ("b", 40)]
+    assert (source.original, summary.passage_count, summary.copy_count) == ("a", 2, 0)
+    assert "90 words" in render_page(summary, "")
+
+
+@pytest.mark.parametrize("bad", [{"words": -1}, {"words": 2**63}, {"share_of_match": 1.5}])
+def test_an_impossible_passage_is_passed_over(bad):
+    entry = read_entry(as_lines([passage("b", "a", **bad)]), "alerts:1")
+    assert str(entry.content).startswith("alerts:1: not an alert")
+
+
+def test_the_same_id_in_two_scopes_is_two_documents():
+    alerts = [duplicate("b", "a"), passage("c", "a")]
+    summary = summarize(alerts + [replace(each, scope=name) for name in "xy" for each in alerts])
+    assert (summary.copy_count, summary.group_count, summary.passage_count) == (3, 3, 3)
+    assert [group.scope for group in summary.groups] == ["", "x", "y"]
+    assert render_page(summary, "").count("in scope <bdi>x</bdi>") == 2
+
+
+MINE, THEIRS = (
+    [f"https://{site}/{n}" for n in range(4)] for site in ("mine.example", "thief.example")
+)
+COPIES = [duplicate(copy, page) for page, copy in zip(MINE, THEIRS, strict=True)]
+# What a watched page gives when it comes after its copy.
+LATE = [duplicate(page, copy, kept=True) for page, copy in zip(MINE, THEIRS, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "alerts", [LATE, LATE + COPIES, COPIES + LATE, COPIES + LATE + COPIES + LATE]
+)
+def test_a_watched_page_is_the_original_whenever_it_comes(alerts):
+    summary = summarize([*alerts, passage(MINE[0], "https://thief.example/digest")])
+    assert [(group.original, group.copies[0].id) for group in summary.groups] == [
+        *zip(MINE, THEIRS, strict=True)
+    ]
+    (source,) = summary.sources
+    assert (source.original, source.copies[0].share) == (MINE[0], 0.95)
+    assert [(each.site, each.mirror_of, each.pages) for each in summary.copiers] == [
+        ("thief.example", "mine.example", 5)
+    ]
+
+
+def test_a_second_watched_page_with_that_text_is_no_copy_of_the_copy():
+    summary = summarize([COPIES[0], duplicate(MINE[1], THEIRS[0], kept=True)])
+    assert [group.original for group in summary.groups] == [MINE[0]]
+
+
+def test_a_drift_across_sites_is_not_turned_round():
+    drifted = duplicate("https://third.example/", THEIRS[0], kept=True)
+    assert [group.original for group in summarize([COPIES[0], drifted]).groups] == [
+        MINE[0],
+        THEIRS[0],
+    ]
+
+
+def test_the_watched_site_can_be_named():
+    alerts = [duplicate(MINE[0], THEIRS[0]), passage(MINE[1], THEIRS[1])]
+    summary = summarize(alerts, watched={"mine.example"})
+    assert [group.original for group in summary.groups + summary.sources] == MINE[:2]
+
+
+def test_a_passage_keeps_its_source_after_a_recrawl():
+    summary = summarize([passage("b", "a"), passage("a", "b", 50, 0.9, 0.1)])
+    assert [(each.original, each.copies) for each in summary.sources] == [
+        ("a", [("b", None, None, 50, 0.1, 0.9)])
+    ]
+
+
+def test_a_mirror_has_the_pages_that_followed_its_verdict():
+    (found,) = summarize([mirror("thief.example", "mine.example", 3), *COPIES]).mirrors
+    assert (found.pages, [page.url for page in found.listed]) == (4, THEIRS)
+
+
+def test_a_report_on_one_site_names_no_other():
+    others = [mirror("other.example", "mine.example"), passage("https://other.example/", MINE[0])]
+    late = duplicate(MINE[0], "https://other.example/0", kept=True)
+    page = render_page(summarize([*COPIES, *others, late], site="thief.example"), "")
+    assert "thief.example" in page and "other.example" not in page

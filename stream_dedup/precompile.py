@@ -13,6 +13,7 @@ from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.shard import Shard
 from stream_dedup.index import packing, postings
 from stream_dedup.kafka.client.batch_packing import warm_packing
+from stream_dedup.kafka.client.batch_unpacking import warm_unpacking
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.tokens import tokenize
 
@@ -49,7 +50,8 @@ def warm_minhash() -> None:
 if __name__ == "__main__":
     # Numba compiles on one core, so a second process takes what the engine does not need.
     with ProcessPoolExecutor(1) as pool:
-        others = [pool.submit(warm) for warm in (warm_minhash, warm_columns, warm_packing)]
+        warmers = warm_minhash, warm_columns, warm_packing, warm_unpacking
+        others = [pool.submit(warm) for warm in warmers]
         warm_detector()
         warm_shards()
     for each in others:

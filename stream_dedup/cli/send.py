@@ -27,15 +27,17 @@ def command(
 ) -> None:
     """Publish files, folders or standard input to a Kafka topic, keyed by id."""
     from stream_dedup.kafka.client.topics import check_topic_name
-    from stream_dedup.kafka.publish import Publisher
+    from stream_dedup.kafka.publish import Publisher, prepare_reader, records_of
 
     check_topic_name(topic, "--topic")
+    prepare_reader(reader)
     rejected = 0
     with Publisher(connection, topic) as publisher:
-        for messages, rejects in reader.messages(paths, events_before=publisher.earlier_records):
-            unreadable = [(reject.location, reject.reason) for reject in rejects]
+        for batch in reader.read(paths, events_before=publisher.earlier_records):
+            unreadable = [(reject.location, reject.reason) for reject in batch.rejects]
             # A pipe may be silent for hours, so what it gives is sent at once.
-            refused = publisher.publish(messages, may_hold=reader.total_bytes is not None)
+            may_hold = reader.total_bytes is not None
+            refused = publisher.publish(records_of(batch), batch.location, may_hold=may_hold)
             for location, reason in unreadable + refused:
                 if (rejected := rejected + 1) <= _REJECTS_SHOWN:
                     click.echo(printable(f"Rejected {location}: {reason}"), err=True)

@@ -15,15 +15,22 @@ from stream_dedup.sketch.intrinsics import I8, I64, copy_bytes, operation, point
 
 UNSURE = -1
 QUOTE, COMMA, COLON, MINUS, PLUS, POINT, ZERO = b'",:-+.0'
-OPEN_OBJECT, CLOSE_OBJECT, _OPEN_LIST, _CLOSE_LIST = b"{}[]"
+OPEN_OBJECT, CLOSE_OBJECT, OPEN_LIST, CLOSE_LIST = b"{}[]"
 _BACKSLASH, _SPACE, _LOWER_U, _LOWER_E, _LOWER_A = b"\\ uea"
 LOWER_CASE_BIT = 0x20
 _WHITESPACE = tuple(b" \t\r\n")
 _ESCAPE_LETTERS, _ESCAPED = tuple(b'nrtbf"\\/'), tuple(b'\n\r\t\b\f"\\/')
-_NULL, _TRUE, _FALS = (int.from_bytes(word, "little") for word in (b"null", b"true", b"fals"))
 _BLOCK = 32
 # One bit of an integer is kept for each open list or object.
 _MOST_DEPTH = 60
+
+
+def as_word(text: bytes) -> int:
+    """What `word_at` gives for up to eight ASCII bytes."""
+    return int.from_bytes(text, "little")
+
+
+NULL, TRUE, FALSE = map(as_word, (b"null", b"true", b"false"))
 
 
 @operation(types.int64)
@@ -54,20 +61,16 @@ def skip_digits(data: Bytes, at: int) -> int:
 
 
 @inlined
-def _four_bytes(data: Bytes, at: int) -> int:
+def word_at(data: Bytes, at: int, size: int) -> int:
+    """So many bytes as one number."""
     word = 0
-    for n in range(4):
+    for n in range(size):
         word |= signed(data[at + n]) << 8 * n
     return word
 
 
-@inlined
-def is_null(data: Bytes, at: int) -> bool:
-    return _four_bytes(data, at) == _NULL
-
-
 @routine
-def _skip_character(data: Bytes, at: int) -> int:
+def skip_character(data: Bytes, at: int) -> int:
     """One of two to four bytes, in its shortest form and no surrogate."""
     first = signed(data[at])
     if not 0xC2 <= first <= 0xF4:
@@ -137,7 +140,7 @@ def read_string(data: Bytes, at: int) -> tuple[int, int]:
             if plain < _BLOCK and data[at] < 0x80:
                 break
             while plain < _BLOCK and data[at] >= 0x80:
-                at = _skip_character(data, at)
+                at = skip_character(data, at)
                 if at == UNSURE:
                     return UNSURE, to
         if to != start:
@@ -170,11 +173,10 @@ def skip_whole_number(data: Bytes, at: int) -> int:
 def _skip_scalar(data: Bytes, at: int) -> int:
     if data[at] == QUOTE:
         return read_string(data, at)[0]
-    word = _four_bytes(data, at)
-    if word in (_NULL, _TRUE):
+    if word_at(data, at, 4) in (NULL, TRUE):
         return at + 4
-    if word == _FALS:
-        return at + 5 if data[at + 4] == _LOWER_E else UNSURE
+    if word_at(data, at, 5) == FALSE:
+        return at + 5
     at = skip_whole_number(data, at + (data[at] == MINUS))
     if at != UNSURE and data[at] == POINT:
         end = skip_digits(data, at + 1)
@@ -192,14 +194,14 @@ def skip_value(data: Bytes, at: int) -> int:
     depth = in_object = 0
     while at != UNSURE and depth < _MOST_DEPTH:
         first = signed(data[at])
-        is_open = first in (OPEN_OBJECT, _OPEN_LIST)
+        is_open = first in (OPEN_OBJECT, OPEN_LIST)
         if is_open:
             depth, in_object = depth + 1, in_object << 1 | (first == OPEN_OBJECT)
         at = at + 1 if is_open else _skip_scalar(data, at)
         if at == UNSURE:
             return UNSURE
         at = skip_whitespace(data, at)
-        while depth and data[at] == (CLOSE_OBJECT if in_object & 1 else _CLOSE_LIST):
+        while depth and data[at] == (CLOSE_OBJECT if in_object & 1 else CLOSE_LIST):
             depth, in_object, is_open = depth - 1, in_object >> 1, False
             at = skip_whitespace(data, at + 1)
         if not depth:

@@ -128,7 +128,7 @@ class Committer:
         if (oldest := min(firsts, default=-1)) >= 0:
             metrics.latency_seconds.observe(max(0, time.time() - oldest / 1000))
         for output in outputs:
-            metrics.input_bytes.inc(sum(len(message.value or b"") for message in output.messages))
+            metrics.input_bytes.inc(output.messages.value_bytes)
             metrics.unique.inc(output.unique)
             metrics.rejected.inc(output.rejected)
             for kind, count in output.alerts.items():

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
 from stream_dedup.kafka.client.limits import TopicLimits, batch_bytes
 from stream_dedup.kafka.client.membership import Membership
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.input.decoding import decode
@@ -109,9 +109,7 @@ class WorkerContext:
         on_lost = self.job.metrics.lost_offsets.inc
         return InputReader(self.job.connection, self.topics, self.locate, on_lost)
 
-    def decode(
-        self, messages: Sequence[Message], decoder: ColumnDecoder | None = None
-    ) -> DecodedBatch:
+    def decode(self, messages: Messages, decoder: ColumnDecoder | None = None) -> DecodedBatch:
         """Raises RegistryUnavailable, and SettingsError if the options do not fit the topic."""
         decoded = decode(decoder or self.job.decoder, self.watcher.numbers, messages)
         self._option_check.check(messages, decoded)

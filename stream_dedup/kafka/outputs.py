@@ -1,19 +1,29 @@
 """Turns the engine's verdicts on a batch of messages into records to write."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
 from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
 from stream_dedup.kafka.client.limits import TopicLimits
-from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.messages import (
+    NO_MESSAGES,
+    NO_TIME,
+    Bulk,
+    Message,
+    Messages,
+    Outgoing,
+)
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.topics import ROOMY, Topics
 from stream_dedup.kafka.dead_letters import DeadLetters
+from stream_dedup.kafka.input.decoding import document_indices
 from stream_dedup.kafka.input.watcher import InputWatcher
 from stream_dedup.kafka.options import RunOptions
 from stream_dedup.records import Alert, BatchResult, alert_key
+from stream_dedup.sketch.compiled import Array
 
 _encode = msgspec.json.Encoder().encode
 _NO_SOURCE = -1
@@ -22,8 +32,8 @@ _NO_SOURCE = -1
 class Output(msgspec.Struct):
     """The records that a batch gives, and what to count once they are committed."""
 
-    messages: Sequence[Message] = ()
-    records: list[Outgoing] = []
+    messages: Messages = NO_MESSAGES
+    records: list[Outgoing | Bulk] = []
     alerts: Counter[str] = msgspec.field(default_factory=Counter)
     unique: int = 0
     rejected: int = 0
@@ -61,9 +71,7 @@ class Outputs:
             TopicPartition(topic, n) for topic, info in made.items() for n in range(info.partitions)
         ]
 
-    def route(
-        self, messages: Sequence[Message], decoded: DecodedBatch, result: BatchResult
-    ) -> Output:
+    def route(self, messages: Messages, decoded: DecodedBatch, result: BatchResult) -> Output:
         """The alerts, unique records and dead letters of a batch, given the engine's `result`."""
         output = Output(messages)
         rejected = decoded.rejected | {decoded.indices[n]: r for n, r in result.rejected.items()}
@@ -101,34 +109,36 @@ class Outputs:
         self, limits: TopicLimits, decoded: DecodedBatch, result: BatchResult, output: Output
     ) -> dict[int, str]:
         """Pass on what was kept. Returns why, for the messages that the topic would not take."""
-        refused = {}
-        timestamps = limits.timestamps()
-        # Whatever partitioner wrote the input, what was in order there stays in order.
-        partitions = [at.partition % self._unique_partitions for at in self._watcher.numbers]
-        for position, index in enumerate(decoded.indices):
-            if position in result.rejected:
-                continue
-            message, kept = output.messages[index], position not in result.dropped
-            values = [message.value] if kept else self._withdrawal(message, position, result)
-            for value in values:
-                record = Outgoing(
-                    limits.topic,
-                    message.key,
-                    value,
-                    message.headers,
-                    partitions[message.source],
-                    message.timestamp if message.timestamp in timestamps else None,
-                )
-                if refusal := limits.refusal(record):
-                    refused[index] = f"it was indexed, but not forwarded: {refusal}"
-                else:
-                    output.records.append(record)
-                    output.unique += kept
-        return refused
+        indices = document_indices(output.messages, decoded)
+        kept = np.delete(indices, [*result.rejected, *result.dropped])
+        causes, withdrawals = self._withdrawals(output.messages, indices, result)
+        # The index of the message that each record is for.
+        causes = np.concatenate([kept, causes])
+        records = Messages.join([output.messages.take(kept), withdrawals])
+        refused = limits.refusals(records)
+        output.unique += len(kept) - sum(index < len(kept) for index in refused)
+        order = np.argsort(causes, kind="stable")
+        if records := records.take(order[~np.isin(order, list(refused))]):
+            self._address(records.rows, limits.timestamps())
+            output.records.append(Bulk(limits.topic, records))
+        return {int(causes[n]): f"it was indexed, but not forwarded: {refused[n]}" for n in refused}
 
-    def _withdrawal(
-        self, message: Message, position: int, result: BatchResult
-    ) -> list[bytes | None]:
-        """What keeps a change stream valid in the place of a dropped record. Usually nothing."""
-        was_kept = result.replaced.get(position)
-        return self._decoder.withdrawal(message.value, message.key, message.headers, was_kept)
+    def _address(self, rows: Array, timestamps: range) -> None:
+        """Give input rows their partitions in the unique topic, and times that it takes."""
+        # Whatever partitioner wrote the input, what was in order there stays in order.
+        partitions = np.array([place.partition for place in self._watcher.numbers])
+        rows["source"] = partitions[rows["source"]] % self._unique_partitions
+        times = rows["timestamp"]
+        times[(times < timestamps.start) | (times >= timestamps.stop)] = NO_TIME
+
+    def _withdrawals(
+        self, messages: Messages, indices: Array, result: BatchResult
+    ) -> tuple[Array, Messages]:
+        """What keeps a change stream valid in the place of dropped records, and their indices."""
+        causes, records = [], []
+        for position in result.dropped if self._decoder.envelope else ():
+            dropped, was_kept = messages[indices[position]], result.replaced.get(position)
+            values = self._decoder.withdrawal(dropped.value, dropped.key, dropped.headers, was_kept)
+            causes += [indices[position]] * len(values)
+            records += [replace(dropped, value=value) for value in values]
+        return np.array(causes, np.int64), Messages.of(records)

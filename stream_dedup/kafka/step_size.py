@@ -2,6 +2,7 @@
 
 _TARGET_SECONDS = 0.5
 _MIN_STEP_RECORDS = 64
+_MOST_GROWTH = 8
 MAX_STEP_RECORDS = 20_000
 MAX_STEP_BYTES = 16 << 20
 
@@ -17,4 +18,5 @@ class StepSize:
         if seconds > _TARGET_SECONDS:
             self.records = max(_MIN_STEP_RECORDS, int(self.records * _TARGET_SECONDS / seconds))
         elif full and seconds < _TARGET_SECONDS / 2:
-            self.records = min(MAX_STEP_RECORDS, self.records * 2)
+            growth = _TARGET_SECONDS / max(seconds, _TARGET_SECONDS / _MOST_GROWTH)
+            self.records = min(MAX_STEP_RECORDS, int(self.records * growth))

@@ -10,10 +10,11 @@ from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
 from stream_dedup.kafka.client.failures import Interrupted, Stopped
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.commit import Committer
 from stream_dedup.kafka.context import WorkerContext
+from stream_dedup.kafka.input.decoding import document_indices
 from stream_dedup.kafka.input.numbers import SourceNumbers
 from stream_dedup.kafka.options import differences
 from stream_dedup.kafka.outputs import Output
@@ -157,15 +158,15 @@ class Worker:
         self._committer.finish(partial(self._context.waiting, "active"))
         self._committed = self._stored.committed
 
-    def _detect(self, messages: list[Message]) -> Output:
+    def _detect(self, messages: Messages) -> Output:
         self._last_input_at = time.monotonic()
         decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
-        partitions = [messages[index].source for index in decoded.indices]
+        partitions = messages.rows["source"][document_indices(messages, decoded)]
         result = add_documents(self._stored.engine, decoded.documents, partitions)
         return self._context.outputs.route(messages, decoded, result)
 
-    def _decode(self, messages: list[Message]) -> DecodedBatch:
+    def _decode(self, messages: Messages) -> DecodedBatch:
         warned = False
         while True:
             try:

@@ -18,6 +18,18 @@
       <artifactId>kafka_2.13</artifactId>
       <version>${kafka.version}</version>
     </dependency>
+    <!-- For the console consumer, which needs no more than the broker's own jars. -->
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>kafka-tools</artifactId>
+      <version>${kafka.version}</version>
+      <exclusions>
+        <exclusion>
+          <groupId>*</groupId>
+          <artifactId>*</artifactId>
+        </exclusion>
+      </exclusions>
+    </dependency>
     <!-- Kafka brings no logging back end, and its log tells when it is ready. -->
     <dependency>
       <groupId>org.apache.logging.log4j</groupId>

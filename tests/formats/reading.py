@@ -8,6 +8,7 @@ import pytest
 from stream_dedup.formats.events import STANDARD
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.values.decoder import Decoder
+from stream_dedup.kafka.publish import prepare_reader, records_of
 
 
 class Read(NamedTuple):
@@ -54,3 +55,13 @@ def save(name, content):
 @pytest.fixture(autouse=True)
 def in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def published(reader, path):
+    """The key, the value and the location of each record that `send` makes."""
+    prepare_reader(reader)
+    return [
+        (record.key, record.value, batch.location(n))
+        for batch in reader.read([path])
+        for n, record in enumerate(records_of(batch))
+    ]

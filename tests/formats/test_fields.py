@@ -11,7 +11,7 @@ from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.records import Document
-from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
+from tests.formats.reading import in_tmp_path, published, read, save  # noqa: F401
 
 CHAT = [{"role": "user", "content": "hi"}, {"role": "assistant", "content": "hello"}]
 PARTS = [
@@ -29,7 +29,7 @@ def lines(*events):
 def sent(path, fields, **options):
     """The events that `send` publishes, checked to mean to `run` what the file does to `scan`."""
     reader = FileReader(Decoder(fields, **options))
-    messages = [message for batch, _ in reader.messages([path]) for message in batch]
+    messages = published(reader, path)
     run = Decoder()
     documents = [run.decode(value, key=key, position="") for key, value, _ in messages]
     assert documents == read(path, fields=fields, **options).documents

@@ -13,7 +13,7 @@ from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.records import Document
-from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
+from tests.formats.reading import in_tmp_path, published, read, save  # noqa: F401
 
 PAGE = "<!doctype html><html><body><p>Hello there</p></body></html>"
 
@@ -139,7 +139,7 @@ def test_messages_decode_to_the_documents_that_scan_reads(fields):
     save("in/d.txt", "plain")
     save("in/e.warc", warc("http://one.example/p", 200, PAGE))
     save("in/f.html", PAGE)
-    messages = [m for batch, _ in FileReader(Decoder(fields)).messages(["in"]) for m in batch]
+    messages = published(FileReader(Decoder(fields)), "in")
     expected = read("in", fields=fields).documents
     assert len(expected) == 15
 

@@ -11,7 +11,7 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from stream_dedup.kafka.client.batch_packing import BATCH_HEADER_BYTES, pack
 from stream_dedup.kafka.client.connection import Connection
-from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.messages import Messages, Outgoing, bulk_of
 from stream_dedup.kafka.client.writer import TooLarge, Writer
 from stream_dedup.kafka.publish import Publisher
 from tests.kafka.pipeline import wait_until
@@ -39,6 +39,10 @@ def varied_records(topic, count, seed=0):
         )
         for _ in range(count)
     ]
+
+
+def columns(records):
+    return bulk_of("t", records).messages
 
 
 def writer_for(pipeline, batch_bytes=1 << 16, **settings):
@@ -77,7 +81,7 @@ def by_place(records, offsets):
 @pytest.mark.parametrize("most_bytes", [0, 1_000, 1 << 20])
 def test_batches_have_the_bytes_that_the_client_would_give_them(most_bytes):
     records, seen = varied_records("t", 600, most_bytes), []
-    for packed in pack(records, PARTITIONS, most_bytes):
+    for packed in pack(columns(records), PARTITIONS, most_bytes):
         builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, most_bytes)
         for offset, record in enumerate(records[at] for at in packed.positions):
             assert record.partition == packed.partition
@@ -92,12 +96,13 @@ def test_batches_have_the_bytes_that_the_client_would_give_them(most_bytes):
 def test_a_key_picks_the_partition_that_the_client_would(count):
     rng = random.Random(count)
     records = [Outgoing("t", rng.randbytes(n % 40), b"") for n in range(1_000)]
-    chosen = {at: each.partition for each in pack(records, count, 999) for at in each.positions}
+    batches = pack(columns(records), count, 999)
+    chosen = {at: each.partition for each in batches for at in each.positions}
     assert chosen == {at: (murmur2(r.key) & 0x7FFFFFFF) % count for at, r in enumerate(records)}
 
 
 def test_records_without_a_key_are_spread():
-    batches = pack([Outgoing("t", None, b"value")] * 1_000, PARTITIONS, 1 << 20)
+    batches = pack(columns([Outgoing("t", None, b"value")] * 1_000), PARTITIONS, 1 << 20)
     assert [batch.partition for batch in batches] == list(range(PARTITIONS))
 
 
@@ -107,7 +112,7 @@ def test_stock_clients_read_what_was_meant(make_pipeline, codec):
     records = varied_records(pipeline.input, 300)
     with writer_for(pipeline, compression_type=codec, metrics_enabled=True) as writer:
         writer.send(records[:1])
-        writer.send(records[1:250])
+        writer.send([bulk_of(pipeline.input, records[1:200]), *records[200:250]])
         writer.send(records[250:], compress=False)
         meant = by_place(records, writer.flush())
     assert read_with_kafka_python(pipeline) == meant
@@ -149,9 +154,9 @@ def test_a_publisher_holds_records_back_only_if_it_may(pipeline):
         return sum(pipeline.offsets(pipeline.input).values())
 
     with Publisher(Connection(bootstrap_servers=pipeline.servers), pipeline.input) as publisher:
-        publisher.publish([(b"a", b"1", "a.txt")], may_hold=True)
-        publisher.publish([(b"b", b"2", "-")])
+        publisher.publish(Messages.keyed([b"a"], [b"1"]), str, may_hold=True)
+        publisher.publish(Messages.keyed([b"b"], [b"2"]), str)
         wait_until(lambda: stored() == 2)
-        publisher.publish([(b"c", b"3", "c.txt")], may_hold=True)
+        publisher.publish(Messages.keyed([b"c"], [b"3"]), str, may_hold=True)
     assert [record.value for record in pipeline.read(pipeline.input)] == [b"1", b"2", b"3"]
     assert publisher.confirmed == 3

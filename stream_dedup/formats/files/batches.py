@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.advice import SAMPLE_SIZE
 from stream_dedup.formats.conversion import Converter, NoContent
-from stream_dedup.formats.events import STANDARD, Event
+from stream_dedup.formats.events import STANDARD, Event, Fields
 from stream_dedup.formats.files.detect import named_format
 from stream_dedup.formats.files.sources import Records, Reject, Source, UnreadableFile
 from stream_dedup.formats.timestamps import (
@@ -51,14 +52,12 @@ class Batch:
         """A document's record as a JSON event that needs no option, given its id as the key."""
         assert self.decoder
         decoder, record = self.decoder, self.records.values[self.indices[n]]
-        # The scope stays in its field, for `run` to be given the same --scope-field.
-        fields = decoder.fields._replace(scope="")
+        if self._are_events:
+            return bytes(record.rstrip(b"\r\n"))
         if self.records.is_json:
-            if fields == STANDARD and not decoder.date_order and not decoder.envelope:
-                return bytes(record.rstrip(b"\r\n"))
             record = decoder.row(record)
         event = _standard_event(self.documents[n])
-        read = fields.paths if self.source.format in FORMATS_WITH_FIELDS else _STANDARD_NAMES
+        read = self._fields.paths if self.source.format in FORMATS_WITH_FIELDS else _STANDARD_NAMES
         others = {}
         for name, value in record.items():
             if name not in _STANDARD_NAMES:
@@ -69,6 +68,19 @@ class Batch:
             return encode_json(event | others)
         except RecursionError:  # a field that the decoder could skip, but nothing can write
             return encode_json(event)
+
+    @cached_property
+    def _fields(self) -> Fields:
+        """The scope stays in its field, for `run` to be given the same --scope-field."""
+        assert self.decoder
+        return self.decoder.fields._replace(scope="")
+
+    @cached_property
+    def _are_events(self) -> bool:
+        """Whether the records need no option as they are."""
+        assert self.decoder
+        needs_option = self._fields != STANDARD or self.decoder.date_order or self.decoder.envelope
+        return self.records.is_json and not needs_option
 
     def withdrawal(self, n: int, was_kept: bool | None) -> list[bytes]:
         """The JSON records that take a dropped one's place, as `Decoder.withdrawal` explains."""

@@ -4,9 +4,6 @@
         batch.documents                           # ready for Detector.add_batch
         batch.location(n), batch.rejects          # "a.csv:7"; Reject(location, reason, raw)
 
-    for messages, rejects in reader.messages(paths, events_before=...):     # send
-        for key, value, location in messages: ... # the id as bytes, a JSON event, "a.csv:7"
-
 `reader.skipped` counts by reason what was no document, such as a crawl's redirects. A named file
 that cannot be read at all raises StreamDedupError. A batch comes as soon as a pipe pauses.
 
@@ -15,7 +12,6 @@ detector has had from earlier inputs (for a topic, the sum of its end offsets): 
 such ids, so that today's `stdin:1` does not replace yesterday's.
 """
 
-import copy
 import io
 import os
 from collections import Counter
@@ -38,7 +34,6 @@ if TYPE_CHECKING:
     from stream_dedup.formats.files.warc import Crawl
 
 Paths = Iterable[str | os.PathLike[str]]
-Message = tuple[bytes, bytes, str]
 
 # So many bad records before one good one mean a wrong option, or a bomb.
 _HOPELESS_REJECTS = 100_000
@@ -97,22 +92,6 @@ class FileReader:
             self.bytes_read = max(self.bytes_read, done)
         if self._crawl and (unfinished := list(self._crawl.segments.unfinished())):
             yield Batch(source, rejects=[Reject(*each) for each in unfinished])
-
-    def messages(
-        self, paths: Paths, *, events_before: int = 0
-    ) -> Iterator[tuple[list[Message], list[Reject]]]:
-        """Each batch as Kafka keys and values. Pages stay HTML, for the consumer to extract."""
-        extracting, self.decoder = self.decoder, copy.copy(self.decoder)
-        self.decoder.extractor = None
-        try:
-            for batch in self.read(paths, events_before=events_before):
-                messages = [
-                    (str(document.id).encode(), batch.event(n), batch.location(n))
-                    for n, document in enumerate(batch.documents)
-                ]
-                yield messages, batch.rejects
-        finally:
-            self.decoder = extracting
 
     def _batches(
         self, file: InputFile, source: Source, piped: Blocks | None, whole_rows: bool

@@ -26,8 +26,8 @@ USED = {
     "metadata_request request_update start_refresh_loop update_metadata",
     "codec": "snappy_decode",
     "consumer.fetcher:Fetcher": "send_fetches",
-    _FETCHED: "_consume_aborted_transactions_up_to _is_batch_aborted aborted_producer_ids "
-    "check_crcs drain leader_epoch next_fetch_offset",
+    _FETCHED: "_consume_aborted_transactions_up_to aborted_producer_ids check_crcs drain "
+    "fetch_offset leader_epoch next_fetch_offset topic_partition",
     "consumer.group:KafkaConsumer": "_coordinator _fetcher _subscription config",
     "consumer.subscription_state:SubscriptionState": "assignment",
     "consumer.subscription_state:TopicPartitionState": "position",
@@ -52,7 +52,7 @@ USED = {
     _TRANSACTIONS: "is_partition_added last_error maybe_add_partition_to_transaction "
     "transition_to_fatal_error",
     "protocol.consumer.metadata": "ConsumerProtocolAssignment ConsumerProtocolSubscription",
-    "record.default_records:DefaultRecordBatch": "_buffer",
+    "record.memory_records:MemoryRecords": "_buffer next_batch",
     "record.memory_records:MemoryRecordsBuilder": "base_sequence buffer close compression_rate "
     "is_full next_offset producer_epoch producer_id set_producer_state size_in_bytes",
 }
@@ -60,6 +60,7 @@ USED = {
 # What we replace: how its parameters begin, and the class that has to go on calling it.
 REPLACED = {
     _FETCHED: ("fetch_offset tp records", "consumer.fetcher:Fetcher"),
+    f"{_FETCHED}._maybe_skip_record": ("self record", _FETCHED),
     f"{_FETCHED}._unpack_records": ("self tp records", _FETCHED),
     f"{_MANAGER}._build_transport": ("self node timeout_at", _MANAGER),
     f"{_MANAGER}._do_bootstrap": ("self deadline", _MANAGER),

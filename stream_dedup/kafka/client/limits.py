@@ -3,9 +3,10 @@
 import math
 import time
 
+import numpy as np
 from kafka import codec
 
-from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.messages import NULL, Messages, Outgoing
 from stream_dedup.kafka.client.topics import Topics
 
 _BROKER_DEFAULT_BYTES = 1_048_588
@@ -51,6 +52,16 @@ class TopicLimits:
         now = int(time.time() * 1000)
         return range(max(1, now - self._oldest_ms // 2), now + 1)
 
+    def refusals(self, records: Messages) -> dict[int, str]:
+        """The `refusal` of each record that has one, by its index."""
+        keyless = (records.rows["key_size"] == NULL) & self.needs_key
+        doubtful = np.flatnonzero(keyless | (records.sizes > self.room)).tolist()
+        return {
+            index: refusal
+            for index, each in zip(doubtful, records.take(doubtful), strict=True)
+            if (refusal := self.refusal(Outgoing(self.topic, each.key, each.value, each.headers)))
+        }
+
     def refusal(self, record: Outgoing) -> str | None:
         """Why the broker would refuse the record, and the remedy. None if it would not."""
         if record.key is None and self.needs_key:
@@ -76,5 +87,5 @@ class TopicLimits:
 
 
 def batch_bytes(*limits: TopicLimits) -> int:
-    """A producer's batch size that all these topics take."""
-    return min(512 << 10, *(each.room // 2 for each in limits))
+    """A producer's batch size that all these topics take, even if the broker packs it anew."""
+    return min(_BROKER_DEFAULT_BYTES, *(each.room for each in limits)) * 15 // 16

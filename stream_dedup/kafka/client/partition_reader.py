@@ -8,13 +8,13 @@ import kafka
 from stream_dedup.kafka.client.background import close_quietly
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import failure
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.record_batches import read_batches_whole
 
 
 class Fetched(NamedTuple):
-    messages: list[Message]
+    messages: Messages
     # Where the next fetch starts. Offsets have gaps, so this can move though no message came.
     position: int
 
@@ -44,6 +44,7 @@ class PartitionReader:
         `sources` gives the number that each partition's messages carry, if not its own.
         """
         self._partitions = {ours: kafka.TopicPartition(*ours) for ours in positions}
+        self.partitions = self._partitions.keys()
         self._consumer = connection.consumer(max_partition_fetch_bytes=fetch_bytes)
         read_batches_whole(self._consumer, sources or {})
         self._consumer.assign(list(self._partitions.values()))
@@ -79,6 +80,6 @@ class PartitionReader:
         # position() would wait out an outage.
         states = self._consumer._subscription.assignment
         return {
-            ours: Fetched(polled.get(theirs, []), states[theirs].position.offset)
+            ours: Fetched(Messages.join(polled.get(theirs, ())), states[theirs].position.offset)
             for ours, theirs in self._partitions.items()
         }

@@ -16,7 +16,7 @@ from stream_dedup.kafka.client.batch_packing import pack, warm_packing
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
 from stream_dedup.kafka.client.membership import Membership, client_offsets
-from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.messages import Bulk, Outgoing, bulk_of
 from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, TopicPartition
 from stream_dedup.kafka.client.ready_batch import ReadyBatch
 from stream_dedup.sketch.compiled import Array
@@ -52,29 +52,35 @@ class Writer:
             self._producer._sender.force_close()
         close_quietly(lambda: self._producer.close(timeout=1))
 
-    def send(self, records: Iterable[Outgoing], *, compress: bool = True) -> None:
+    def send(self, records: Iterable[Outgoing | Bulk], *, compress: bool = True) -> None:
         """Queue the records, in as few batches as will hold them.
 
         Trying to compress signatures would cost as much as making them.
         """
-        records = list(records)
-        positions_by_topic = defaultdict(list)
-        for position, record in enumerate(records):
-            positions_by_topic[record.topic].append(position)
+        codec = self._producer.config["compression_type"] if compress else None
+        singles: dict[str, dict[int, Outgoing]] = defaultdict(dict)
+        for record in records:
+            first = self._count
+            if isinstance(record, Bulk):
+                self._count += len(record.messages)
+                self._send(record, np.arange(first, self._count), codec)
+            else:
+                self._count += 1
+                singles[record.topic][first] = record
+        for topic, numbered in singles.items():
+            self._send(bulk_of(topic, numbered.values()), np.array(list(numbered)), codec)
+
+    def _send(self, bulk: Bulk, numbers: Array, codec: str | None) -> None:
         config = self._producer.config
-        codec = config["compression_type"] if compress else None
         most_bytes = min(config["batch_size"], config["max_request_size"])
-        first, self._count = self._count, self._count + len(records)
-        for topic, positions in positions_by_topic.items():
-            numbers = np.array(positions) + first
-            try:
-                partitions = len(self._producer.partitions_for(topic))
-                for packed in pack([records[at] for at in positions], partitions, most_bytes):
-                    batch = ReadyBatch(topic, packed, codec)
-                    batch.hand_to(self._producer)
-                    self._sent.append((batch, numbers[packed.positions]))
-            except Exception as error:
-                raise self._first_cause() or _write_failure(error, topic) from error
+        try:
+            partitions = len(self._producer.partitions_for(bulk.topic))
+            for packed in pack(bulk.messages, partitions, most_bytes):
+                batch = ReadyBatch(bulk.topic, packed, codec)
+                batch.hand_to(self._producer)
+                self._sent.append((batch, numbers[packed.positions]))
+        except Exception as error:
+            raise self._first_cause() or _write_failure(error, bulk.topic) from error
 
     def flush(self) -> list[int]:
         """Wait until the broker has all that was sent. Returns the records' offsets."""

@@ -6,19 +6,19 @@ and no shard goes past it.
 """
 
 import time
-from bisect import bisect_left, bisect_right
-from collections import deque
-from collections.abc import Mapping, Sequence
-from itertools import accumulate, takewhile
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
+from stream_dedup.columnar.documents import ColumnDocuments, join_documents
+from stream_dedup.engine.columns import APPEND, HAS_SEQ, MORE, Columns
 from stream_dedup.formats.events import key_id
 from stream_dedup.formats.values.decoder import DecodedBatch
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import NO_MESSAGES, NO_TIME, Message, Messages
 from stream_dedup.records import Document
+from stream_dedup.sketch.compiled import Array
 
 _NEEDS_KEY = (
     "under --distributed, the pieces of a document need its id as their Kafka key, so that they "
@@ -28,6 +28,8 @@ _GONE = "it was indexed, but deleted from the input before it could be forwarded
 # Decoding stops at this much, so that the worker soon looks up again.
 _SLICE_RECORDS = 512
 _SLICE_BYTES = 256 << 10
+# The same for records that the kernel reads, as it did the last ones.
+_KERNEL_SLICES = 8
 
 
 class Quota(NamedTuple):
@@ -51,7 +53,7 @@ class Range(msgspec.Struct, array_like=True):
 
 class Cut(NamedTuple):
     range: Range
-    documents: list[Document]
+    documents: Sequence[Document] | Columns
     reach: int | None
     # The latest timestamp of the records that it means to give the next round.
     promised: int | None
@@ -59,27 +61,68 @@ class Cut(NamedTuple):
     full: bool
 
 
-def _size(message: Message) -> int:
-    return len(message.value or b"")
+class _Decoded(NamedTuple):
+    """Each message has a document, or by its index the reason why not."""
+
+    messages: Messages
+    documents: Sequence[Document]
+    rejected: dict[int, str]
+
+    @staticmethod
+    def by_key(messages: Messages, rejected: dict[int, str]) -> "_Decoded":
+        """In place of decoding: documents that have the keys as their ids, and nothing else."""
+        keys = (each.key for index, each in enumerate(messages) if index not in rejected)
+        return _Decoded(messages, [Document(key_id(key or b"")) for key in keys], rejected)
+
+    @staticmethod
+    def join(parts: list["_Decoded"]) -> "_Decoded":
+        rejected: dict[int, str] = {}
+        start = 0
+        for part in parts:
+            rejected |= {start + index: why for index, why in part.rejected.items()}
+            start += len(part.messages)
+        documents = join_documents([part.documents for part in parts])
+        return _Decoded(Messages.join(part.messages for part in parts), documents, rejected)
+
+    def split(self, count: int) -> tuple["_Decoded", "_Decoded"]:
+        first = {index: why for index, why in self.rejected.items() if index < count}
+        rest = {index - count: why for index, why in self.rejected.items() if index >= count}
+        return (
+            _Decoded(self.messages[:count], self.documents[: count - len(first)], first),
+            _Decoded(self.messages[count:], self.documents[count - len(first) :], rest),
+        )
+
+    def as_batch(self) -> tuple[Messages, DecodedBatch]:
+        indices = np.delete(np.arange(len(self.messages)), list(self.rejected)).tolist()
+        return self.messages, DecodedBatch(self.documents, indices, self.rejected)
 
 
-def _runs(messages: Sequence[Message]) -> list[tuple[int, int]]:
-    if not messages:
-        return []
-    offsets = np.array([message.offset for message in messages])
+def _runs(offsets: Array) -> list[tuple[int, int]]:
     starts = np.flatnonzero(np.diff(offsets, prepend=-2) != 1)
     lengths = np.diff(starts, append=len(offsets))
     return list(zip(offsets[starts].tolist(), lengths.tolist(), strict=True))
 
 
-def _as_decoded(
-    range_: Range, messages: list[Message], outcomes: list[Document | str]
-) -> tuple[list[Message], DecodedBatch]:
-    indices = [at for at in range(len(messages)) if at not in range_.rejected]
-    documents = [
-        each if isinstance(each := outcomes[at], Document) else Document("") for at in indices
-    ]
-    return messages, DecodedBatch(documents, indices, range_.rejected)
+def _ready_for_rounds(messages: Messages, decoded: DecodedBatch) -> _Decoded:
+    """Give each document a `received`, and reject the pieces whose key is not their id."""
+    documents, now = decoded.documents, time.time()
+    if isinstance(documents, ColumnDocuments):
+        events = documents.columns.events
+        is_piece = (events["op"] == APPEND) | (events["flags"] & (MORE | HAS_SEQ) != 0)
+        if not (is_piece | np.isnan(events["received"])).any():
+            return _Decoded(messages, documents, decoded.rejected)
+    accepted, rejected = [], dict(decoded.rejected)
+    for index, document in zip(decoded.indices, documents, strict=True):
+        if document.received is None:
+            document.received = now
+        if document.more or document.op == "append" or document.seq is not None:
+            key = messages[index].key
+            if not key or key_id(key) != document.id:
+                has = f"the key {key_id(key)!r:.80}" if key else "no key"
+                rejected[index] = _NEEDS_KEY.format(id=document.id, key=has)
+                continue
+        accepted.append(document)
+    return _Decoded(messages, accepted, rejected)
 
 
 class Backlog:
@@ -88,26 +131,27 @@ class Backlog:
         self.fetched_to = start
         # Whether Kafka has more than was fetched.
         self.behind = False
-        self.raw: deque[Message] = deque()
+        self.raw = NO_MESSAGES
         # Records and bytes that have left `raw`, ever.
         self.drawn = (0, 0)
-        # What has been decoded: each message has a document, or the reason why not.
-        self._messages: list[Message] = []
-        self._outcomes: list[Document | str] = []
-        self._bytes = 0
+        self._parts: list[_Decoded] = []
+        self._count = self._bytes = 0
+        self._slices = 1
         self.last_time = -1
 
     def __len__(self) -> int:
-        return len(self._messages)
+        return self._count
 
     @property
     def has_more(self) -> bool:
         return self.behind or bool(self.raw)
 
     def offset_after(self, count: int) -> int:
-        if count < len(self):
-            return self._messages[count].offset
-        return self.raw[0].offset if self.raw else self.fetched_to
+        for messages in (*(part.messages for part in self._parts), self.raw):
+            if count < len(messages):
+                return int(messages.rows["offset"][count])
+            count -= len(messages)
+        return self.fetched_to
 
     def holds(self, quota: Quota) -> bool:
         return len(self) >= quota.records or self._bytes >= quota.bytes
@@ -116,105 +160,106 @@ class Backlog:
         """Whether all that belongs before the horizon has been decoded."""
         if horizon is None or not self.has_more or (len(self) and self.last_time >= horizon):
             return True
-        return any(message.timestamp >= horizon for message in self._messages)
+        return bool((self._column("timestamp") >= horizon).any())
 
-    def next_slice(self, most: int) -> list[Message]:
+    def next_slice(self, most: int) -> Messages:
         """The next records to decode. They stay until `add_decoded` is given them."""
-        taken, size = [], 0
-        for message, _ in zip(self.raw, range(min(most, _SLICE_RECORDS)), strict=False):
-            taken.append(message)
-            if (size := size + len(message.value or b"")) >= _SLICE_BYTES:
-                break
-        return taken
+        head = self.raw[: min(most, self._slices * _SLICE_RECORDS)]
+        return head[: np.cumsum(head.value_sizes).searchsorted(self._slices * _SLICE_BYTES) + 1]
 
-    def add_decoded(self, messages: list[Message], decoded: DecodedBatch) -> None:
-        outcomes: list[Document | str] = list(decoded.documents)
-        for index, reason in sorted(decoded.rejected.items()):
-            outcomes.insert(index, reason)
-        for index, document in zip(decoded.indices, decoded.documents, strict=True):
-            if document.received is None:
-                document.received = time.time()
-            if document.more or document.op == "append" or document.seq is not None:
-                key = messages[index].key
-                if not key or key_id(key) != document.id:
-                    has = f"the key {key_id(key)!r:.80}" if key else "no key"
-                    outcomes[index] = _NEEDS_KEY.format(id=document.id, key=has)
-        self._draw(messages, outcomes)
+    def add_decoded(self, messages: Messages, decoded: DecodedBatch) -> None:
+        part = _ready_for_rounds(messages, decoded)
+        is_quick = isinstance(part.documents, ColumnDocuments) and not part.documents.others
+        self._slices = _KERNEL_SLICES if is_quick else 1
+        self._draw(part)
 
     def cut(self, horizon: int | None, quota: Quota, *, fresh: bool) -> Cut:
         """The next round's records. They stay until `take` is given the range that counts.
 
         With no horizon, a shard that is `fresh` cannot know how far behind the others are.
         """
-        stamps = [message.timestamp for message in self._messages]
-        sizes = [0, *accumulate(map(_size, self._messages))] if self._bytes > quota.bytes else None
+        stamps = self._column("timestamp")
+        sizes = np.cumsum(np.append(0, np.maximum(self._column("value_size"), 0)))
 
         def quota_end(start: int) -> int:
-            end = min(len(stamps), start + quota.records)
-            if sizes:
-                end = min(end, max(start + 1, bisect_left(sizes, sizes[start] + quota.bytes)))
-            return end
+            by_size = max(start + 1, sizes.searchsorted(sizes[start] + quota.bytes))
+            return int(min(len(stamps), start + quota.records, by_size))
 
         if horizon is not None:
-            times = np.maximum.accumulate(np.array(stamps, np.int64))
-            count = min(bisect_right(times, horizon), quota_end(bisect_left(times, horizon)))
+            times = np.maximum.accumulate(stamps)
+            within = int(times.searchsorted(horizon, "right"))
+            count = min(within, quota_end(int(times.searchsorted(horizon))))
         else:
             count = 0 if fresh or self.has_more else len(self)
 
         next_end = quota_end(count)
-        promised = max(stamps[count:next_end], default=None)
+        promised = int(stamps[count:next_end].max()) if next_end > count else None
         reach = None
         # Another shard may be fresh for a round longer, and would sit out one with no horizon.
         if self.has_more or next_end < len(self) or (fresh and count < len(self)):
             following = self.raw[0].timestamp if self.raw else self.last_time
             reach = following if promised is None else promised
-        outcomes = self._outcomes[:count]
-        documents = [each for each in outcomes if not isinstance(each, str)]
-        rejected = {}
-        if len(documents) < count:
-            rejected = {at: each for at, each in enumerate(outcomes) if isinstance(each, str)}
-        range_ = Range(_runs(self._messages[:count]), self.offset_after(count), rejected)
-        return Cut(range_, documents, reach, promised, next_end - count >= quota.records)
+        first = self._first(count)
+        runs = _runs(first.messages.rows["offset"])
+        range_ = Range(runs, self.offset_after(count), first.rejected)
+        documents = first.documents
+        offered = documents.columns if isinstance(documents, ColumnDocuments) else documents
+        return Cut(range_, offered, reach, promised, next_end - count >= quota.records)
 
     def catch_up(self, range_: Range) -> bool:
         """Whether the range that counts has been fetched. Its records need no decoding now."""
-        passed = list(takewhile(lambda message: message.offset < range_.end, self.raw))
-        self._draw(passed, [Document(key_id(message.key or b"")) for message in passed])
+        if passed := self.raw.before(range_.end):
+            self._draw(_Decoded.by_key(passed, {}))
         return self.fetched_to >= range_.end
 
-    def take(self, range_: Range) -> tuple[list[Message], DecodedBatch]:
+    def take(self, range_: Range) -> tuple[Messages, DecodedBatch]:
         """Remove the records of a range, whoever cut it, after `catch_up`."""
-        count = sum(length for _, length in range_.runs)
-        if _runs(self._messages[:count]) == range_.runs and self.offset_after(count) >= range_.end:
-            return _as_decoded(range_, *self._remove(count))
-        before_end = sum(message.offset < range_.end for message in self._messages)
-        found = {pair[0].offset: pair for pair in zip(*self._remove(before_end), strict=True)}
-        return self.fill_in(range_, found)
+        found = self._first(int(self._column("offset").searchsorted(range_.end)))
+        if found.messages:
+            del self._parts[0]
+        self._count -= len(found.messages)
+        self._bytes -= found.messages.value_bytes
+        if (_runs(found.messages.rows["offset"]), found.rejected) == (range_.runs, range_.rejected):
+            return found.as_batch()
+        return self.fill_in(range_, found.messages)
 
     def fill_in(
-        self, range_: Range, found: Mapping[int, tuple[Message, Document | str]]
-    ) -> tuple[list[Message], DecodedBatch]:
-        """The range from the records `found` by offset, with stand-ins for those Kafka has lost."""
-        pairs = [
-            found.get(offset) or (Message(self.partition, offset, -1, None, None, (), _GONE), _GONE)
+        self, range_: Range, found: Messages = NO_MESSAGES
+    ) -> tuple[Messages, DecodedBatch]:
+        """The range from the records that were `found`, with stand-ins for those Kafka has lost."""
+        by_offset = {message.offset: message for message in found}
+        messages = Messages.of(
+            by_offset.get(offset) or Message(self.partition, offset, NO_TIME, None, None, (), _GONE)
             for first, length in range_.runs
             for offset in range(first, first + length)
-        ]
-        return _as_decoded(range_, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
+        )
+        return _Decoded.by_key(messages, range_.rejected).as_batch()
 
-    def _draw(self, messages: list[Message], outcomes: Sequence[Document | str]) -> None:
-        for _ in messages:
-            self.raw.popleft()
-        size = sum(map(_size, messages))
-        self._messages += messages
-        self._outcomes += outcomes
+    def _column(self, name: str) -> Array:
+        """Of all decoded messages."""
+        columns = (part.messages.rows[name] for part in self._parts)
+        return np.concatenate([NO_MESSAGES.rows[name], *columns])
+
+    def _draw(self, part: _Decoded) -> None:
+        if not (messages := part.messages):
+            return
+        self.raw, size = self.raw[len(messages) :], messages.value_bytes
+        self._parts.append(part)
+        self._count += len(messages)
         self._bytes += size
         self.drawn = (self.drawn[0] + len(messages), self.drawn[1] + size)
-        if messages:
-            self.last_time = messages[-1].timestamp
+        self.last_time = int(messages.rows["timestamp"][-1])
 
-    def _remove(self, count: int) -> tuple[list[Message], list[Document | str]]:
-        messages, outcomes = self._messages[:count], self._outcomes[:count]
-        del self._messages[:count], self._outcomes[:count]
-        self._bytes -= sum(map(_size, messages))
-        return messages, outcomes
+    def _first(self, count: int) -> _Decoded:
+        """So many decoded records. Unless that is none, they are then the first of the parts."""
+        taken: list[_Decoded] = []
+        while count:
+            part = self._parts.pop(0)
+            if count < len(part.messages):
+                part, rest = part.split(count)
+                self._parts.insert(0, rest)
+            taken.append(part)
+            count -= len(part.messages)
+        first = _Decoded.join(taken)
+        self._parts[:0] = [first] if taken else []
+        return first

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from stream_dedup.errors import StateError
 from stream_dedup.kafka.client.failures import Interrupted
 from stream_dedup.kafka.client.limits import batch_bytes
-from stream_dedup.kafka.client.messages import Message, Outgoing
+from stream_dedup.kafka.client.messages import Messages, Outgoing
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.partition_reader import PartitionReader, PositionLost
 from stream_dedup.kafka.client.writer import Writer
@@ -79,7 +79,7 @@ class Exchange:
             self._trimmed_to, self._trimmed_at = offset, now
             self._context.trim(self._place, offset)
 
-    def _fetch(self) -> list[Message]:
+    def _fetch(self) -> Messages:
         try:
             return self._reader.fetch(100)[self._place].messages
         except PositionLost as error:

@@ -7,8 +7,9 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 
+from stream_dedup.columnar.decoder import ColumnDecoder
 from stream_dedup.formats.values.decoder import RegistryUnavailable
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.distributed.background_fetcher import BackgroundFetcher
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
@@ -34,6 +35,7 @@ class Intake:
         stack: ExitStack,
     ) -> None:
         self._context, self._watcher, self._step_size = context, context.watcher, step_size
+        self._decoder = ColumnDecoder(context.job.decoder)
         reader = context.input_reader()
         self._reader = stack.enter_context(closing(reader))
         reader.follow(
@@ -61,10 +63,13 @@ class Intake:
         return Quota(self._step_size.records, MAX_STEP_BYTES).times(1 / max(1, busy))
 
     def collect(self) -> None:
+        arrived: dict[int, list[Messages]] = {}
         for partition, messages, position in self._fetcher.collect():
-            self.backlogs[partition].raw.extend(messages)
+            arrived.setdefault(partition, [self.backlogs[partition].raw]).append(messages)
             self.backlogs[partition].fetched_to = position
             self._awaited_since.pop(partition, None)
+        for partition, pieces in arrived.items():
+            self.backlogs[partition].raw = Messages.join(pieces)
         now, ends = time.monotonic(), self._watcher.latest.ends
         for partition, backlog in self.backlogs.items():
             backlog.behind = backlog.fetched_to < ends.get(partition, 0)
@@ -100,7 +105,7 @@ class Intake:
             backlog = min(wanting, key=lambda each: each.raw[0].timestamp)
             messages = backlog.next_slice(quota.records)
             try:
-                decoded = self._context.decode(messages)
+                decoded = self._context.decode(messages, self._decoder)
             except RegistryUnavailable as problem:
                 if self.connected:
                     log.warning("Waiting for the schema registry: %s", problem)
@@ -110,7 +115,7 @@ class Intake:
             self._retry_at, worked = None, True
         return worked
 
-    def _fetch(self) -> Iterator[tuple[int, list[Message], int]]:
+    def _fetch(self) -> Iterator[tuple[int, Messages, int]]:
         self._reader.fetch(20 if self._reader.has_queued else 100)
         for partition, (records, size) in self._handed.items():
             drawn = self.backlogs[partition].drawn
@@ -119,7 +124,7 @@ class Intake:
                 continue
             messages, position = self._reader.drain(partition)
             if messages or position != self._handed_to[partition]:
-                size += sum(len(message.value or b"") for message in messages)
+                size += messages.value_bytes
                 self._handed[partition] = (records + len(messages), size)
                 self._handed_to[partition] = position
                 yield partition, messages, position

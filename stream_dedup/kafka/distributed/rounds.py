@@ -228,11 +228,11 @@ class Rounds:
             messages, decoded = backlog.take(offer.range)
             held.offset = offer.range.end
         else:
-            messages, decoded = backlog.fill_in(offer.range, {})
+            messages, decoded = backlog.fill_in(offer.range)
             held.offset = backlog.offset_after(0)
         result = held.shard.store(offered.round, decisions)
         if self._context.job.options.unique_topic:
-            for at, index in enumerate(decoded.indices):
+            for at, index in enumerate(decoded.indices if messages.damages else ()):
                 if (gone := messages[index].damage) and at not in result.dropped:
                     result.rejected.setdefault(at, gone)
         held.fresh &= offered.attempts[held.number] != held.attempt

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
+from stream_dedup.columnar.decoder import warm_columns
 from stream_dedup.kafka.client.failures import Stopped
 from stream_dedup.kafka.client.offsets import Generation
 from stream_dedup.kafka.client.topics import check_topic_name
@@ -40,6 +41,7 @@ def distributed_work(job: Job) -> Callable[[WorkerContext], None]:
     def work(context: WorkerContext) -> None:
         # Before joining the group, so that nobody waits on a member that is compiling.
         warm_shards()
+        warm_columns()
         with closing(Worker(context, assignor, metrics)) as worker:
             worker.work()
 

@@ -1,14 +1,14 @@
 """Stops a `run` whose options do not fit a topic, before it has dead-lettered the whole of it."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from stream_dedup.errors import SettingsError
 from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.partition_reader import PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
@@ -48,16 +48,16 @@ class OptionCheck:
         # Topics that the recovered index has read before.
         self.familiar: set[str] = set()
 
-    def check(self, messages: Sequence[Message], decoded: DecodedBatch) -> None:
+    def check(self, messages: Messages, decoded: DecodedBatch) -> None:
         """Call this before a batch is committed. Raises SettingsError."""
         numbers = self._watcher.numbers
+        doubted = {numbers[messages[index].source].topic for index in decoded.misfits}
         for index in _with_content(decoded):
             self._fitting.add(numbers[messages[index].source].topic)
-            if not decoded.misfits:
+            if doubted <= self._fitting:
                 return
-        for topic in sorted({numbers[messages[index].source].topic for index in decoded.misfits}):
-            if topic not in self._fitting:
-                self._judge(topic)
+        for topic in sorted(doubted - self._fitting):
+            self._judge(topic)
 
     def _judge(self, topic: str) -> None:
         familiar = topic in self.familiar
@@ -85,7 +85,7 @@ class OptionCheck:
                 "are committed, so start again with the right options"
             )
 
-    def _sample(self, topic: str, numbers: SourceNumbers) -> Iterator[list[Message]]:
+    def _sample(self, topic: str, numbers: SourceNumbers) -> Iterator[Messages]:
         """The newest and then the oldest records of each partition, a few at a time."""
         count = self._watcher.partition_counts[topic]
         partitions = [TopicPartition(topic, n) for n in range(count)]
@@ -99,7 +99,7 @@ class OptionCheck:
 
     def _read(
         self, wanted: dict[TopicPartition, range], numbers: SourceNumbers
-    ) -> Iterator[list[Message]]:
+    ) -> Iterator[Messages]:
         unread = {partition: offsets.start for partition, offsets in wanted.items() if offsets}
         if not unread:
             return
@@ -116,7 +116,7 @@ class OptionCheck:
                 for partition, (messages, position) in fetched.items():
                     if position <= unread.get(partition, position):
                         continue
-                    within = [each for each in messages if each.offset in wanted[partition]]
+                    within = messages.before(wanted[partition].stop)
                     for start in range(0, len(within), _DECODED_AT_ONCE):
                         yield within[start : start + _DECODED_AT_ONCE]
                     unread[partition], moved_at = position, time.monotonic()

@@ -2,13 +2,14 @@
 
 import logging
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 
+from stream_dedup.kafka.client.background import BackgroundCall
 from stream_dedup.kafka.client.connection import Connection
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import NO_MESSAGES, Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
-from stream_dedup.kafka.client.partition_reader import PartitionReader, PositionLost
+from stream_dedup.kafka.client.partition_reader import Fetched, PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
 from stream_dedup.kafka.input.time_order import take_in_time_order
 from stream_dedup.kafka.step_size import MAX_STEP_BYTES
@@ -16,11 +17,11 @@ from stream_dedup.kafka.step_size import MAX_STEP_BYTES
 log = logging.getLogger(__name__)
 
 _FETCH_BYTES = 8 << 20
-# With this many in hand, the next fetch is left to arrive while they are worked on.
-_PLENTY = 2_000
 _WAIT_MS = 100
 # A partition that gives nothing for this long no longer holds up the others.
 STALL_SECONDS = 10
+
+_Fetch = dict[TopicPartition, Fetched]
 
 
 class InputReader:
@@ -42,13 +43,18 @@ class InputReader:
         self._sources: dict[TopicPartition, int] = {}
         self._on_lost = on_lost
         self._reader: PartitionReader | None = None
-        self._queues: dict[int, deque[Message]] = {}
+        self._queues: dict[int, Messages] = {}
         # Where each partition's next fetch starts.
         self._fetched: dict[int, int] = {}
         self._awaited_since: dict[int, float] = {}
         self._ends: Mapping[int, int] = {}
+        # While this is under way, the reader is its own. It changes nothing else.
+        self._ahead: BackgroundCall[list[_Fetch]] | None = None
 
     def close(self) -> None:
+        if self._ahead:
+            self._ahead.wait(1)
+            self._ahead = None
         if self._reader:
             self._reader.close()
 
@@ -75,43 +81,47 @@ class InputReader:
         if added := {self._locate(n): n for n in ends if n not in self._queues}:
             self._sources |= added
             for place, start in self._topics.offsets(added, "start").items():
-                self._queues[added[place]] = deque()
+                self._queues[added[place]] = NO_MESSAGES
                 self._fetched[added[place]] = offsets.get(added[place], start)
             self._open()
 
-    def read(self, most: int, *, wait: bool) -> list[Message]:
-        """Up to `most` messages. With `wait`, gives the first a moment to come."""
-        messages: list[Message] = []
-        size = 0
+    def read(self, most: int, *, wait: bool) -> Messages:
+        """Up to `most` messages. With `wait`, gives the first a moment to come.
+
+        Of a backlog, the next are then fetched and unpacked in the background.
+        """
+        if self._ahead:
+            ahead, self._ahead = self._ahead, None
+            self._enqueue(ahead.result)
+        messages = self._gather(most, wait)
+        share, behind = MAX_STEP_BYTES // len(self._queues), self._behind()
+        room = {source: share - self._queues[source].memory_bytes for source in behind}
+        if wanted := {self._locate(n): (self._ends[n], room[n]) for n in behind if room[n] > 0}:
+            assert self._reader
+            self._ahead = BackgroundCall(partial(_fetch_ahead, self._reader, wanted))
+        return messages
+
+    def _gather(self, most: int, wait: bool) -> Messages:
+        taken: list[Messages] = []
+        count = size = 0
         while True:
             behind = self._behind()
-            taken = take_in_time_order(self._queues, behind, most - len(messages))
-            size += self._keep_within(MAX_STEP_BYTES - size, taken)
-            messages += taken
-            if len(messages) >= min(most, _PLENTY) or size >= MAX_STEP_BYTES:
-                return messages
+            more = take_in_time_order(self._queues, behind, most - count, MAX_STEP_BYTES - size)
+            taken.append(more)
+            count, size = count + len(more), size + more.value_bytes
+            if count >= most or size >= MAX_STEP_BYTES:
+                break
             # What was fetched ahead is as old as the last commit: look once for newer records.
-            patient = not messages and (wait or behind)
-            if not self.fetch(_WAIT_MS if patient else 1):
-                return messages
-            if messages and not behind:
-                most = min(most, len(messages) + sum(map(len, self._queues.values())))
+            if not self.fetch(_WAIT_MS if behind or (wait and not count) else 1):
+                break
+            if count and not behind:
+                most = min(most, count + sum(map(len, self._queues.values())))
+        return Messages.join(taken)
 
-    def drain(self, source: int) -> tuple[list[Message], int]:
+    def drain(self, source: int) -> tuple[Messages, int]:
         """In place of `read`: all that `fetch` has queued for a partition, and where it ends."""
-        messages = list(self._queues[source])
-        self._queues[source].clear()
+        messages, self._queues[source] = self._queues[source], NO_MESSAGES
         return messages, self._fetched[source]
-
-    def _keep_within(self, room: int, taken: list[Message]) -> int:
-        """Put back what follows the message that fills the room. Returns the size of the rest."""
-        sizes = [len(message.value or b"") for message in taken]
-        size = sum(sizes)
-        while len(taken) > 1 and size - sizes[-1] >= room:
-            size -= sizes.pop()
-            message = taken.pop()
-            self._queues[message.source].appendleft(message)
-        return size
 
     def _behind(self) -> set[int]:
         now = time.monotonic()
@@ -128,22 +138,25 @@ class InputReader:
 
     def fetch(self, timeout_ms: int) -> bool:
         """Fill the empty queues. Returns whether any position moved."""
-        assert self._reader, "`follow` comes first"
-        queued = {place for place, source in self._sources.items() if self._queues[source]}
-        self._reader.pause_only(queued)
+        reader = self._reader
+        assert reader, "`follow` comes first"
+        reader.pause_only({place for place, n in self._sources.items() if self._queues[n]})
+        return self._enqueue(lambda: [reader.fetch(timeout_ms)])
+
+    def _enqueue(self, fetching: Callable[[], list[_Fetch]]) -> bool:
         try:
-            fetched = self._reader.fetch(timeout_ms)
+            fetches = fetching()
         except PositionLost as lost:
             for place, end in lost.truncated_to.items():
                 self._rewind(self._sources[place], end)
             self._open()
             return False
         moved = False
-        for place, (messages, position) in fetched.items():
-            source = self._sources[place]
-            if position > self._fetched[source]:
-                self._queues[source].extend(messages)
-                self._fetched[source] = position
+        for place, source in self._sources.items():
+            if fetches and fetches[-1][place].position > self._fetched[source]:
+                new = (fetch[place].messages for fetch in fetches)
+                self._queues[source] = Messages.join([self._queues[source], *new])
+                self._fetched[source] = fetches[-1][place].position
                 self._awaited_since.pop(source, None)
                 moved = True
         return moved
@@ -181,3 +194,22 @@ class InputReader:
             )
             self._on_lost(self._fetched[source] - offset)
             self._fetched[source] = offset
+
+
+def _fetch_ahead(
+    reader: PartitionReader, wanted: dict[TopicPartition, tuple[int, int]]
+) -> list[_Fetch]:
+    """Fetch each of these partitions up to an offset or for so many bytes, while records come."""
+    fetches: list[_Fetch] = []
+    while wanted:
+        reader.pause_only(reader.partitions - wanted.keys())
+        fetches.append(fetch := reader.fetch(_WAIT_MS))
+        if not any(each.messages for each in fetch.values()):
+            break
+        wanted = {
+            place: (end, left)
+            for place, (end, room) in wanted.items()
+            if fetch[place].position < end
+            and (left := room - fetch[place].messages.memory_bytes) > 0
+        }
+    return fetches

@@ -8,7 +8,7 @@ import pytest
 
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import Decoder
-from stream_dedup.kafka.client.messages import Message
+from stream_dedup.kafka.client.messages import Message, Messages
 from stream_dedup.kafka.distributed.assignor import Claim, ruling_settings, share_out
 from stream_dedup.kafka.distributed.backlog import Backlog, Quota
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, cut_up
@@ -84,7 +84,9 @@ def backlog_of(stamps, offsets=None, decoded=True):
     backlog, offsets = Backlog(0, 0), offsets or range(len(stamps))
     for offset, stamp in zip(offsets, stamps, strict=True):
         value = b"{" if stamp == 13 else encode({"id": offset, "text": "x"})
-        backlog.raw.append(Message(0, offset, stamp, None, value))
+        backlog.raw = Messages.join(
+            [backlog.raw, Messages.of([Message(0, offset, stamp, None, value)])]
+        )
         backlog.fetched_to = offset + 1
     while decoded and (messages := backlog.next_slice(7)):
         backlog.add_decoded(messages, decode(Decoder(), SourceNumbers([("t", 1)]), messages))

@@ -2,12 +2,12 @@
 
 import heapq
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import xxhash
 
 from stream_dedup.formats.pages.urls import parse_address
-from stream_dedup.mirrors.overlaps import Overlap, Site, Text
+from stream_dedup.mirrors.overlaps import Overlap, Page, Part, Text
 from stream_dedup.mirrors.rules import Evidence
 from stream_dedup.records import MirrorAlert, MirrorExample
 
@@ -22,7 +22,7 @@ def describe(
     """The alert raised by the page with this serial number."""
     site, original = overlap.site, overlap.original
     texts = evidence.texts
-    same_paths = sum(not _paths(text, site).isdisjoint(_paths(text, original)) for text in texts)
+    same_paths = sum(_has_same_path(text, overlap) for text in texts)
     best = (min(_measured(text, overlap), key=_best_first, default=None) for text in texts)
     return MirrorAlert(
         alert_id=xxhash.xxh3_128_hexdigest(
@@ -44,16 +44,31 @@ def saved_path(url: str) -> str | None:
     return _SAVED_SUFFIX.sub("", address.path, count=1) if address else None
 
 
-def _paths(text: Text, site: Site) -> set[str | None]:
-    return {saved_path(page.url) for page in text.pages[site]}
+def _has_same_path(text: Text, overlap: Overlap) -> bool:
+    def paths(pages: Iterable[Page]) -> set[str | None]:
+        return {saved_path(page.url) for page in pages}
+
+    originals = [*text.pages.get(overlap.original, ())]
+    originals += (part.original for part in _parts(text, overlap))
+    return not paths(text.pages[overlap.site]).isdisjoint(paths(originals))
+
+
+def _parts(text: Text, overlap: Overlap) -> Iterator[Part]:
+    parts = (part for page in text.pages[overlap.site] for part in page.sources())
+    return (part for part in parts if part.original.site is overlap.original)
 
 
 def _measured(text: Text, overlap: Overlap) -> Iterator[MirrorExample]:
-    urls = {page.serial: page.url for page in text.pages[overlap.original]}
+    urls = {page.serial: page.url for page in text.pages.get(overlap.original, ())}
     for page in text.pages[overlap.site]:
         for _, serial, similarity in page.measured:
             if serial in urls:
                 yield MirrorExample(page.url, urls[serial], similarity)
+    for copy, original, share, share_of_original in _parts(text, overlap):
+        # What the two share, over all that they have between them.
+        both = share * share_of_original
+        similarity = both / (share + share_of_original - both)
+        yield MirrorExample(copy.url, original.url, round(similarity, 4))
 
 
 def _best_first(example: MirrorExample) -> tuple[float, str, str]:

@@ -2,12 +2,14 @@
 
 Pages that match are one text. A site's copy of a text is credited to the text's few most senior
 carriers and to no other, which keeps memory linear in pages however many sites carry it.
+A partial copy is a link between two pages, and never makes them one text.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import NamedTuple
 
 # More than one, so that a site which quotes older ones can still be found to have a mirror.
 ORIGINALS_PER_TEXT = 3
@@ -35,7 +37,7 @@ class Site:
 
     def shared_with(self, original: "Site") -> int:
         overlap = self.overlaps.get(original)
-        return len(overlap.texts) if overlap else 0
+        return len(overlap.copied) if overlap else 0
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +52,25 @@ class Page:
     text: "Text | None" = None
     # Measured similarity to a page of each possible original: (site, page's serial, similarity).
     measured: tuple[tuple[str, int, float], ...] = ()
+    # The partial copies that it is on either side of.
+    parts: "set[Part] | None" = None
+
+    def sources(self) -> "list[Part]":
+        """Those in which it is the copy, the largest first."""
+        return sorted((part for part in self.parts or () if part.copy is self), key=largest_first)
+
+
+class Part(NamedTuple):
+    """A partial copy: the share of `copy` that is from `original`, and of that which is in it."""
+
+    copy: Page
+    original: Page
+    share: float
+    share_of_original: float
+
+
+def largest_first(part: Part) -> tuple[float, float, str]:
+    return -part.share, -part.share_of_original, part.original.id
 
 
 @dataclass(slots=True, eq=False)
@@ -64,11 +85,16 @@ class Text:
 
 @dataclass(slots=True, eq=False)
 class Overlap:
-    """The texts of a site that a more senior one carries. `reported` is the last alert's count."""
+    """What a site has of a more senior one. `reported` is the last alert's count.
+
+    `copied` has the site's texts that are copies, and `taken` the original's texts that they copy,
+    each with its number of whole and partial copies. Without partial ones the two are the same.
+    """
 
     site: Site
     original: Site
-    texts: set[Text] = field(default_factory=set)
+    copied: dict[Text, int] = field(default_factory=dict)
+    taken: dict[Text, int] = field(default_factory=dict)
     reported: int = 0
 
 
@@ -86,13 +112,34 @@ class Overlaps:
             return [site for site in senior if site.watched]
         return senior if len(text.carriers) <= MOST_CARRIERS else []
 
-    def involving(self, site: Site, text: Text) -> list[Overlap]:
-        """The overlaps through a text that have the site on either side, senior first."""
+    def involving(self, page: Page) -> Iterator[Overlap]:
+        """The overlaps that a page is in, on either side: whole copies first, seniors first."""
+        site, text = page.site, page.text
+        if text is None:
+            return
         originals = self.originals(text)
-        found = [site.overlaps[other] for other in originals if other.rank < site.rank]
+        yield from (site.overlaps[other] for other in originals if other.rank < site.rank)
         if site in originals:
-            found += [other.overlaps[site] for other in _juniors(text, site)]
-        return found
+            yield from (other.overlaps[site] for other in _juniors(text, site))
+        pairs = {(part.copy.site, part.original.site) for part in page.parts or ()}
+        for copy, original in sorted(pairs, key=lambda pair: (pair[0].rank, pair[1].rank)):
+            yield copy.overlaps[original]
+
+    def may_copy(self, site: Site, original: Site) -> bool:
+        return original.rank < site.rank and (original.watched or not self._watching)
+
+    def link(self, part: Part) -> None:
+        """Record a partial copy. Both pages must have a text."""
+        for page in part.copy, part.original:
+            page.parts = page.parts or set()
+            page.parts.add(part)
+        self._count_part(part, 1)
+
+    def unlink(self, part: Part) -> None:
+        for page in part.copy, part.original:
+            if page.parts:
+                page.parts.remove(part)
+        self._count_part(part, -1)
 
     def join(self, page: Page, text: Text) -> None:
         """Make a page that stood alone part of a text."""
@@ -117,7 +164,7 @@ class Overlaps:
             self._credit(text, _juniors(text, site), site)
 
     def leave(self, page: Page) -> None:
-        """Make a page stand alone."""
+        """Make a page stand alone. Its partial copies must not be counted meanwhile."""
         site, text = page.site, page.text
         if text is None:
             return
@@ -143,15 +190,20 @@ class Overlaps:
         """Move every page of one text to another, and return those pages."""
         # Juniors leave first and seniors join first, so that the originals seldom change.
         moved = [page for site in source.carriers for page in source.pages[site]]
+        parts = {part for page in moved for part in page.parts or ()}
+        for part in parts:
+            self._count_part(part, -1)
         for page in reversed(moved):
             self.leave(page)
         for page in moved:
             self.join(page, target)
+        for part in parts:
+            self._count_part(part, 1)
         return moved
 
     def sweep(self) -> list[Overlap]:
         """Drop and return emptied overlaps. Deferred, so that a verdict outlives a recrawl."""
-        lapsed = [overlap for overlap in self._emptied if not overlap.texts]
+        lapsed = [overlap for overlap in self._emptied if not overlap.copied]
         self._emptied.clear()
         for overlap in lapsed:
             del overlap.site.overlaps[overlap.original]
@@ -159,16 +211,28 @@ class Overlaps:
 
     def _credit(self, text: Text, sites: Iterable[Site], original: Site) -> None:
         for site in sites:
-            if original not in site.overlaps:
-                site.overlaps[original] = Overlap(site, original)
-            site.overlaps[original].texts.add(text)
+            self._count(site, text, original, text, 1)
 
     def _debit(self, text: Text, sites: Iterable[Site], original: Site) -> None:
         for site in sites:
-            overlap = site.overlaps[original]
-            overlap.texts.remove(text)
-            if not overlap.texts:
-                self._emptied.add(overlap)
+            self._count(site, text, original, text, -1)
+
+    def _count_part(self, part: Part, change: int) -> None:
+        copy, original = part.copy, part.original
+        assert copy.text and original.text
+        self._count(copy.site, copy.text, original.site, original.text, change)
+
+    def _count(self, site: Site, copied: Text, original: Site, taken: Text, change: int) -> None:
+        overlap = site.overlaps.get(original)
+        if overlap is None:
+            overlap = site.overlaps[original] = Overlap(site, original)
+        for counts, text in (overlap.copied, copied), (overlap.taken, taken):
+            if count := counts.get(text, 0) + change:
+                counts[text] = count
+            else:
+                del counts[text]
+        if not overlap.copied:
+            self._emptied.add(overlap)
 
 
 def _juniors(text: Text, original: Site) -> list[Site]:

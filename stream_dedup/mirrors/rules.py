@@ -1,16 +1,20 @@
 """When an overlap between two sites is a mirror. docs/mirrors.md gives these rules in words."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
+from stream_dedup.formats.pages.urls import parse_address
 from stream_dedup.mirrors.overlaps import Overlap, Site, Text
 
 # Error pages, stubs and login forms are a few sentences at most.
 LEAST_TOKENS = 50
 # A mirror is mostly a copy.
 LEAST_SHARE = 1 / 2
+# A site that has this much of a watched one copies it, whatever else it has.
+MUCH_OF_WATCHED = 1 / 3
 
 # Unrelated sites can share a handful of legal pages, and a crawl can bring those first. So a
 # handful proves something only if it is also most of the original.
@@ -18,6 +22,14 @@ ENOUGH_PAGES = 10
 FEWEST_PAGES = 5
 FEWEST_WATCHED_PAGES = 3
 MOST_OF_ORIGINAL = 2 / 3
+# Passages also match legal pages that were filled in from one form, so they need more. So does a
+# site that is mostly its own.
+ENOUGH_PAGES_WARILY = 15
+_LEGAL_PATH = re.compile(
+    r"(?<![a-z])(?:legal(?:es?)?|privacy|terms|tos|conditions|polic(?:y|ies)|cookies?|gdpr|dmca"
+    r"|licen[cs]es?|copyright|disclaimer|imprint|impressum|datenschutz|agb)(?![a-z])",
+    re.IGNORECASE,
+)
 
 # A text on this many sites is either boilerplate or much mirrored. Its other carriers tell which:
 # those of boilerplate have pages of their own. Sets of boilerplate are small, so the more texts
@@ -38,49 +50,91 @@ RELATED_SHARE = 1 / 3
 
 
 class Evidence(NamedTuple):
-    """The shared texts that count, and their share of the copying site."""
+    """The copying site's texts that count as copies, and their share of it."""
 
     texts: Collection[Text]
     share: float
 
 
-def new_verdict(overlap: Overlap) -> Evidence | None:
-    """The evidence, if it calls for an alert now."""
-    if not overlap.reported:
-        return verdict(overlap)
-    return verdict(overlap, max(overlap.reported * GROWTH_FACTOR, overlap.reported + GROWTH_PAGES))
+def new_verdict(overlap: Overlap, passages: bool = False) -> Evidence | None:
+    """The evidence, if it calls for an alert now. `passages` says that partial copies count."""
+    if reported := overlap.reported:
+        return verdict(overlap, passages, max(reported * GROWTH_FACTOR, reported + GROWTH_PAGES))
+    return verdict(overlap, passages)
 
 
-def verdict(overlap: Overlap, needed: int = 0) -> Evidence | None:
-    """The evidence, if the site copies the original, in `needed` pages or more."""
+def verdict(
+    overlap: Overlap, passages: bool, needed: int = 1, *, crawl_ended: bool = False
+) -> Evidence | None:
+    """The evidence, if the site copies the original, in `needed` of its pages or more."""
     site, original = overlap.site, overlap.original
-    needed = max(needed, FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES)
-    if len(overlap.texts) < max(needed, site.texts * LEAST_SHARE):
+    fewest = FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES
+    if len(overlap.copied) < needed or len(overlap.taken) < fewest:
+        return None
+    much = original.texts * MUCH_OF_WATCHED if original.watched else math.inf
+    if len(overlap.copied) < site.texts * LEAST_SHARE and len(overlap.taken) < much:
         return None
     evidence = _weigh(overlap)
-    pages = len(evidence.texts)
-    if pages < needed or evidence.share < LEAST_SHARE:
+    boilerplate = len(overlap.copied) - len(evidence.texts)
+    pages = len(overlap.taken) - boilerplate
+    if len(evidence.texts) < needed or pages < fewest:
         return None
-    coverage = pages / (original.texts - (len(overlap.texts) - pages))
-    if pages < ENOUGH_PAGES and coverage < MOST_OF_ORIGINAL:
+    coverage = pages / (original.texts - boilerplate)
+    is_mirror = evidence.share >= LEAST_SHARE
+    if not is_mirror and not (original.watched and coverage >= MUCH_OF_WATCHED):
         return None
     if pages < FEWEST_PAGES and min(coverage, evidence.share) < 1:
         return None
-    if any(_has_better_claim(rival, overlap) for rival in _rivals(overlap)):
+    if is_mirror and not passages:
+        is_enough = pages >= ENOUGH_PAGES or coverage >= MOST_OF_ORIGINAL
+    else:
+        pages -= _legal_pages(overlap) if pages < LARGE_OVERLAP else 0
+        enough = ENOUGH_PAGES if is_mirror and crawl_ended else ENOUGH_PAGES_WARILY
+        is_enough = pages >= enough or (
+            pages >= fewest
+            and coverage >= MOST_OF_ORIGINAL
+            and (crawl_ended or _came_in_turn(overlap, evidence, is_mirror))
+        )
+    if not is_enough or any(_has_better_claim(rival, overlap) for rival in _rivals(overlap)):
         return None
     return evidence
 
 
+def _legal_pages(overlap: Overlap) -> int:
+    """How many of the texts taken have an address such as /privacy-policy on the original."""
+
+    def is_legal(text: Text) -> bool:
+        addresses = (parse_address(page.url) for page in text.pages[overlap.original])
+        return any(address and _LEGAL_PATH.search(address.path) for address in addresses)
+
+    return sum(map(is_legal, overlap.taken))
+
+
+def _came_in_turn(overlap: Overlap, evidence: Evidence, is_mirror: bool) -> bool:
+    """Whether one site's crawl was over before the other's shared pages came.
+
+    Two crawls that run side by side, and begin with the same pages, look like a small mirror.
+    """
+    site, original = overlap.site, overlap.original
+
+    def earliest(texts: Collection[Text], carrier: Site) -> int:
+        return min(page.serial for text in texts for page in text.pages[carrier])
+
+    if original.last < earliest(evidence.texts, site):
+        return True
+    return is_mirror and site.last < earliest(overlap.taken, original)
+
+
 def _weigh(overlap: Overlap) -> Evidence:
     texts = _without_boilerplate(overlap)
-    judged = overlap.site.texts - (len(overlap.texts) - len(texts))
+    judged = overlap.site.texts - (len(overlap.copied) - len(texts))
     return Evidence(texts, len(texts) / judged if texts else 0.0)
 
 
 def _without_boilerplate(overlap: Overlap) -> Collection[Text]:
-    site, original, shared = overlap.site, overlap.original, len(overlap.texts)
+    site, original, shared = overlap.site, overlap.original, len(overlap.copied)
     if shared >= BEYOND_BOILERPLATE or _covers_original(overlap):
-        return overlap.texts
+        return overlap.copied
     # Many small sites that are all alike are parked domains, unless the user vouches for one.
     may_be_mirrored = original.watched or shared >= ENOUGH_PAGES
     largeness = min(max((shared - ENOUGH_PAGES) / (LARGE_OVERLAP - ENOUGH_PAGES), 0), 1)
@@ -97,14 +151,14 @@ def _without_boilerplate(overlap: Overlap) -> Collection[Text]:
 
     return [
         text
-        for text in overlap.texts
+        for text in overlap.copied
         if len(text.carriers) < MANY_SITES or (may_be_mirrored and is_mirrored(text))
     ]
 
 
 def _covers_original(overlap: Overlap) -> bool:
     """Whether the site has too much of the original for that to be its boilerplate."""
-    shared, original = len(overlap.texts), overlap.original
+    shared, original = len(overlap.taken), overlap.original
     if shared >= (ENOUGH_PAGES if original.watched else LARGE_OVERLAP):
         return shared >= original.texts * MOST_OF_ORIGINAL
     return original.watched and shared >= original.texts * WHOLE_ORIGINAL
@@ -118,7 +172,7 @@ def _rivals(overlap: Overlap) -> Iterator[Site]:
 def _has_better_claim(rival: Site, overlap: Overlap) -> bool:
     """Whether both sites may be copies of a more senior one, which is then the one to name."""
     site, original = overlap.site, overlap.original
-    shared = len(overlap.texts)
+    shared = len(overlap.copied)
     with_site, with_original = site.shared_with(rival), original.shared_with(rival)
     if (
         with_site >= site.texts * LEAST_SHARE

@@ -6,7 +6,9 @@ from stream_dedup.errors import StateError
 
 FORMAT = 1
 HEADER_KEY = b"h"
-PAGE, SITE, VERDICT = b"p", b"s", b"v"
+PAGE, SITE, VERDICT, PARTS = b"p", b"s", b"v", b"o"
+# What a page copies in part: each original's id, and the two shares.
+StoredParts = list[tuple[bytes, float, float]]
 
 
 class StoredHeader(msgspec.Struct, array_like=True):

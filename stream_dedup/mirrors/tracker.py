@@ -1,6 +1,6 @@
 """Follows page matches and says which sites mirror which. It has no clock and does no I/O."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import msgspec
@@ -10,17 +10,26 @@ from stream_dedup.errors import StateError
 from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.mirrors import stored
 from stream_dedup.mirrors.alerts import describe
-from stream_dedup.mirrors.originals import Original, originals_of
-from stream_dedup.mirrors.overlaps import Overlap, Overlaps, Page, Site, Text
+from stream_dedup.mirrors.originals import (
+    Original,
+    is_copy,
+    oriented,
+    originals_of,
+    worth_keeping,
+)
+from stream_dedup.mirrors.overlaps import Overlap, Overlaps, Page, Part, Site, Text
 from stream_dedup.mirrors.rules import LEAST_TOKENS, new_verdict, verdict
-from stream_dedup.records import Match, MirrorAlert
+from stream_dedup.records import Match, MirrorAlert, PassageMatch
 
 
 class MirrorTracker:
-    """Site verdicts from a stream of pages. `watch` holds normalised sites."""
+    """Site verdicts from a stream of pages. `watch` holds normalised sites.
 
-    def __init__(self, watch: frozenset[str] = frozenset()) -> None:
-        self._watch = watch
+    `passages` says that the pages come with their shared passages, which makes verdicts warier.
+    """
+
+    def __init__(self, watch: frozenset[str] = frozenset(), *, passages: bool = False) -> None:
+        self._watch, self._passages = watch, passages
         self._overlaps = Overlaps(watching=bool(watch))
         self._pages: dict[str, Page] = {}
         self._sites: dict[str, Site] = {}
@@ -29,9 +38,15 @@ class MirrorTracker:
         self._changed: set[bytes] = set()
 
     def observe(
-        self, id: str, url: str | None, timestamp: str | None, size: int, matches: Sequence[Match]
+        self,
+        id: str,
+        url: str | None,
+        timestamp: str | None,
+        size: int,
+        matches: Sequence[Match],
+        passages: Sequence[PassageMatch] = (),
     ) -> list[MirrorAlert]:
-        """Take a complete document of `size` tokens, with its live matches, best first."""
+        """Take a complete document of `size` tokens, its live matches, best first, and passages."""
         name = site_of_page(url) if url else None
         if not url or not name:
             self.forget(id)
@@ -43,6 +58,8 @@ class MirrorTracker:
             self._remove(earlier)
         if matches and not page.thin:
             self._link(page, matches)
+        if passages and not page.thin:
+            self._link_parts(self._partial_copies(page, size, passages))
         self._sweep()
         return self._judge(page, timestamp)
 
@@ -56,16 +73,14 @@ class MirrorTracker:
     def originals(self, id: str) -> list[Original]:
         """The live pages that a page copies: none if it is thin or unknown."""
         page = self._pages.get(id)
-        if page is None or page.text is None:
-            return []
-        sites = self._overlaps.originals(page.text)
-        return list(originals_of(page, (site for site in sites if site.rank < page.site.rank)))
+        return list(originals_of(page, self._overlaps)) if page else []
 
     def copied_sites(self, name: str) -> list[str]:
         """The sites that a site copies, judged as if its crawl had ended."""
         site = self._sites.get(name)
         overlaps = site.overlaps.values() if site else ()
-        return sorted(overlap.original.name for overlap in overlaps if verdict(overlap))
+        found = (each for each in overlaps if verdict(each, self._passages, crawl_ended=True))
+        return sorted(overlap.original.name for overlap in found)
 
     def _add(self, id: str, url: str, name: str, thin: bool) -> Page:
         site = self._sites.get(name)
@@ -86,6 +101,8 @@ class MirrorTracker:
         page.site.texts += not page.thin
 
     def _remove(self, page: Page) -> None:
+        for part in list(page.parts or ()):
+            self._unlink(part)
         self._overlaps.leave(page)
         site = page.site
         site.pages -= 1
@@ -131,10 +148,48 @@ class MirrorTracker:
             copy.measured = (*kept, (source.site.name, source.serial, float(similarity)))
             self._touch(stored.PAGE, copy.id)
 
+    def _partial_copies(
+        self, page: Page, size: int, passages: Sequence[PassageMatch]
+    ) -> Iterator[Part]:
+        for passage in passages:
+            other = self._pages.get(passage.id)
+            if other is None or other.thin:
+                continue
+            part = oriented(page, other, passage.share, passage.share_of_match)
+            # A page that a site has whole needs no other explanation from it.
+            is_whole = part.copy.text and part.original.site in part.copy.text.pages
+            if not is_whole and is_copy(part, passage.share * size):
+                yield part
+
+    def _link_parts(self, parts: Iterable[Part]) -> None:
+        """Record partial copies, as far as they are better than what their pages have."""
+        offered: dict[Page, list[Part]] = {}
+        for part in parts:
+            if self._overlaps.may_copy(part.copy.site, part.original.site):
+                offered.setdefault(part.copy, []).append(part)
+        for copy, new in offered.items():
+            held = set(copy.sources())
+            kept = worth_keeping([*held, *new])
+            for part in held - kept:
+                self._unlink(part)
+            for part in kept - held:
+                for page in copy, part.original:
+                    if page.text is None:
+                        self._overlaps.join(page, Text(page.serial))
+                        self._touch(stored.PAGE, page.id)
+                self._overlaps.link(part)
+                self._touch(stored.PARTS, copy.id)
+
+    def _unlink(self, part: Part) -> None:
+        self._overlaps.unlink(part)
+        self._touch(stored.PARTS, part.copy.id)
+
     def _judge(self, page: Page, timestamp: str | None) -> list[MirrorAlert]:
+        if page.text is None:
+            return []
         alerts = []
-        for overlap in self._overlaps.involving(page.site, page.text) if page.text else ():
-            if evidence := new_verdict(overlap):
+        for overlap in self._overlaps.involving(page):
+            if evidence := new_verdict(overlap, self._passages):
                 overlap.reported = len(evidence.texts)
                 self._touch(stored.VERDICT, _pair_name(overlap))
                 alerts.append(describe(overlap, evidence, page.serial, timestamp))
@@ -162,6 +217,8 @@ class MirrorTracker:
         """The key of every entry."""
         keys = [stored.HEADER_KEY] if self._serial else []
         keys += [stored.PAGE + stored.to_bytes(id) for id in self._pages]
+        partial = (page for page in self._pages.values() if page.parts and page.sources())
+        keys += [stored.PARTS + stored.to_bytes(page.id) for page in partial]
         for site in self._sites.values():
             keys.append(stored.SITE + site.name.encode())
             reported = (overlap for overlap in site.overlaps.values() if overlap.reported)
@@ -178,6 +235,8 @@ class MirrorTracker:
             return msgpack.encode(
                 stored.StoredPage(url, page.site.name, page.serial, page.thin, text, page.measured)
             )
+        if kind == stored.PARTS and (page := self._pages.get(name)) and (parts := page.sources()):
+            return msgpack.encode([(stored.to_bytes(p.original.id), *p[2:]) for p in parts])
         if kind == stored.SITE and (site := self._sites.get(name)):
             return msgpack.encode(stored.StoredSite(site.first, site.last))
         if kind == stored.VERDICT and (overlap := self._overlap_named(name)) and overlap.reported:
@@ -185,9 +244,11 @@ class MirrorTracker:
         return None
 
     @classmethod
-    def restore(cls, watch: frozenset[str], entries: dict[bytes, bytes]) -> Self:
+    def restore(
+        cls, watch: frozenset[str], entries: dict[bytes, bytes], *, passages: bool = False
+    ) -> Self:
         """A tracker that carries on exactly as the one that gave these entries."""
-        tracker = cls(watch)
+        tracker = cls(watch, passages=passages)
         try:
             if entries:
                 tracker._load(entries)
@@ -218,6 +279,7 @@ class MirrorTracker:
             text = Text(number)
             for page in sorted(pages, key=lambda page: page.site.rank):
                 self._overlaps.join(page, text)
+        self._load_parts(dict(of_kind(stored.PARTS)))
         self._overlaps.sweep()
         for name, value in of_kind(stored.VERDICT):
             if overlap := self._overlap_named(name):
@@ -225,6 +287,18 @@ class MirrorTracker:
             else:
                 # A change of the watched sites has ended this verdict, so its entry must go.
                 self._changed.add(stored.VERDICT + name.encode())
+
+    def _load_parts(self, saved: dict[str, bytes]) -> None:
+        parts = [
+            oriented(self._pages[id], self._pages[stored.to_text(original)], *shares)
+            for id, value in saved.items()
+            for original, *shares in msgpack.decode(value, type=stored.StoredParts)
+        ]
+        self._link_parts(parts)
+        # A change of the watched sites can turn a partial copy round, or end it.
+        for id in {*saved, *(part.copy.id for part in parts)}:
+            if self.entry(key := stored.PARTS + stored.to_bytes(id)) != saved.get(id):
+                self._changed.add(key)
 
     def _overlap_named(self, name: str) -> Overlap | None:
         site, original = map(self._sites.get, name.split(" "))

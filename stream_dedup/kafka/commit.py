@@ -14,6 +14,12 @@ from stream_dedup.kafka.outputs import Output
 from stream_dedup.kafka.state.manifest import GroupOffsets, Manifest
 from stream_dedup.kafka.state.stored_index import Update
 
+# A coordinator that has sent the last commit's marker to a broker that hangs lets no transaction
+# begin for the brokers' request.timeout.ms, 30 s by default. Recovering would not shorten that.
+_HELD_UP_SECONDS = 35
+# A process that is stopping has no index to lose.
+_STOPPING_SECONDS = 15
+
 
 def commit(
     writer: OffsetWriter,
@@ -68,7 +74,7 @@ class Committer:
         self._context, self._news = context, news
         self._commit: BackgroundCall[list[GroupOffsets]] | None = None
         self._updates: Sequence[Update] = ()
-        self._deadline = 0.0
+        self._started_at = 0.0
         options = context.job.options
         common = (context.job.connection, context.batch_bytes, context.membership)
         if options.guarantee == "exactly-once":
@@ -91,7 +97,7 @@ class Committer:
         taking_over.result(partial(self._context.waiting, "recovering"))
 
     def start(self, outputs: Sequence[Output], updates: Sequence[Update]) -> None:
-        self._deadline = time.monotonic() + self._writer.timeout + 5
+        self._started_at = time.monotonic()
         self._updates = updates
         self._commit = BackgroundCall(partial(self._write, outputs, updates), self._news)
 
@@ -100,9 +106,11 @@ class Committer:
         if not self._commit:
             return True
         if not self._commit.wait(seconds):
-            if time.monotonic() > self._deadline:
+            stopping = self._context.stop.is_set()
+            allowed = _STOPPING_SECONDS if stopping else self._writer.timeout + _HELD_UP_SECONDS
+            if time.monotonic() - self._started_at > allowed:
                 raise Interrupted(
-                    f"a commit did not end within {self._writer.timeout:.0f} s. If Kafka is up "
+                    f"a commit did not end within {allowed:.0f} s. If Kafka is up "
                     "but slow, raise --kafka-option transaction_timeout_ms"
                 )
             return False

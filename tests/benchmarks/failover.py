@@ -18,11 +18,15 @@ from confluent_kafka import Consumer, TopicPartition
 
 from tests.broker.cluster import LocalCluster
 from tests.kafka.distributed.cluster import total
-from tests.kafka.failover import QUIET, Feed, assert_nothing_lost_or_repeated, wait_until_in_sync
+from tests.kafka.failover import (
+    MODES,
+    PARTITIONS,
+    assert_nothing_lost_or_repeated,
+    flowing_twins,
+    wait_until_in_sync,
+)
+from tests.kafka.feed import LIBRDKAFKA
 from tests.kafka.pipeline import Pipeline, wait_until
-
-PARTITIONS = 3
-MODES = {"plain": (), "distributed": ("--distributed",)}
 
 
 class Listener:
@@ -30,8 +34,7 @@ class Listener:
 
     def __init__(self, servers, topic):
         settings = {"group.id": "listener", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
-        settings["topic.metadata.refresh.interval.ms"] = 1_000
-        self._consumer = Consumer({"bootstrap.servers": servers, **QUIET, **settings})
+        self._consumer = Consumer({"bootstrap.servers": servers, **LIBRDKAFKA, **settings})
         self._consumer.assign([TopicPartition(topic, n, 0) for n in range(PARTITIONS)])
         self._last, self._longest = [time.monotonic()] * PARTITIONS, 0.0
         self._stop = threading.Event()
@@ -105,7 +108,8 @@ def measure(stack, folder, faults):
         stack.callback(lambda run=run: print(run.log, file=sys.stderr))
     for run in runs:
         run.wait_for_phase("active")
-    feed = stack.enter_context(closing(Feed(servers, pipelines)))
+    feed = stack.enter_context(ExitStack())
+    sent = feed.enter_context(flowing_twins(pipelines))
     heard = [pipelines[0].input, *(pipeline.unique_topic for pipeline in pipelines)]
     listeners = [stack.enter_context(closing(Listener(servers, topic))) for topic in heard]
     wait_until_flowing(listeners)
@@ -130,8 +134,8 @@ def measure(stack, folder, faults):
 
     feed.close()
     for pipeline, run in zip(pipelines, runs, strict=True):
-        assert_nothing_lost_or_repeated(pipeline, run, feed.events)
-    print(f"Nothing was lost or repeated in {len(feed.events):,} records")
+        assert_nothing_lost_or_repeated(pipeline, run, sent)
+    print(f"Nothing was lost or repeated in {len(sent):,} records")
 
 
 def main():

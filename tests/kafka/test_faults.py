@@ -2,9 +2,8 @@
 
 import random
 import signal
-import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 
@@ -14,45 +13,19 @@ from stream_dedup.kafka.client.membership import Membership
 from stream_dedup.kafka.client.messages import Outgoing
 from stream_dedup.kafka.client.writer import TransactionalWriter
 from stream_dedup.kafka.sole_owner import SoleOwner
+from tests.kafka.distributed.cluster import wait_for_progress
+from tests.kafka.feed import flowing
 from tests.kafka.pipeline import LONG, encode, endless_events, story, unbroken_run, wait_until
 
 # Small enough that checkpoints and trimming go on all the time.
 WINDOW = ("--window", "1500s")
 
 
-@contextmanager
-def flowing(pipeline, seed, a_second=2_000):
-    """Input that keeps coming until the block ends. Yields the events sent so far."""
-    sent, enough = [], threading.Event()
-
-    def feed(producer):
-        events = endless_events(seed)
-        while not enough.wait(20 / a_second):
-            for _, event in zip(range(20), events, strict=False):
-                producer.send(pipeline.input, encode(event), event["id"].encode())
-                sent.append(event)
-
-    settings = {"reconnect_backoff_max_ms": 200, "delivery_timeout_ms": 600_000}
-    with pipeline.producer(**settings) as producer:
-        feeder = threading.Thread(target=feed, args=(producer,))
-        feeder.start()
-        try:
-            yield sent
-        finally:
-            enough.set()
-            feeder.join()
-
-
-def wait_for_progress(process):
-    before = process.metrics()["records_total"]
-    process.wait_until(lambda: process.metrics()["records_total"] > before)
-
-
 def kill_again_and_again(pipeline, kills, seed, *options):
     """Every third kill falls in a recovery. The next process is started early, to save time."""
     rng = random.Random(seed)
     in_recovery = 0
-    with flowing(pipeline, seed) as sent:
+    with flowing([pipeline], endless_events(seed), 2_000, burst=20) as sent:
         process = pipeline.start(*WINDOW, *options)
         for kill in range(kills):
             if kill % 3 == 1:
@@ -107,7 +80,7 @@ def roles(pair):
 
 
 def freeze_and_thaw(pipeline, times, *options):
-    with flowing(pipeline, 3) as sent:
+    with flowing([pipeline], endless_events(3), 2_000, burst=20) as sent:
         pair = [pipeline.start(*WINDOW, *options) for _ in range(2)]
         for _ in range(times):
             working, waiting = roles(pair)
@@ -167,7 +140,7 @@ def test_a_frozen_process_cannot_damage_the_state_without_transactions(pipeline)
 def test_a_broker_restart_is_waited_out(local_broker, make_pipeline):
     broker = local_broker()
     pipeline = make_pipeline(broker.bootstrap_servers)
-    with flowing(pipeline, 4, a_second=500) as sent:
+    with flowing([pipeline], endless_events(4), 500, burst=20) as sent:
         process = pipeline.start(*WINDOW)
         for end, away in [(broker.kill, 0), (broker.stop, 0), (broker.kill, 75)][
             : 3 if LONG else 1

@@ -4,37 +4,46 @@ The timeouts are so long that a slow machine causes no reload, and only a reques
 waited out does. tests/benchmarks/failover.py measures the silences.
 """
 
+import time
 from contextlib import closing, contextmanager
 
 import pytest
 
+from stream_dedup.kafka.client.background import BackgroundCall
+from stream_dedup.kafka.client.connection import Connection
+from stream_dedup.kafka.client.membership import Membership
+from stream_dedup.kafka.client.messages import Outgoing
+from stream_dedup.kafka.client.writer import TransactionalWriter
+from stream_dedup.kafka.sole_owner import SoleOwner
 from tests.broker.cluster import LocalCluster
 from tests.broker.fixtures import skip_or_fail_in_ci
 from tests.broker.jars import BrokerUnavailable
 from tests.kafka.failover import (
-    Feed,
+    PARTITIONS,
     assert_nothing_lost_or_repeated,
+    flowing_twins,
+    group_coordinator,
     leader,
     transaction_coordinator,
     wait_until_in_sync,
 )
+from tests.kafka.pipeline import wait_until
 
 pytestmark = pytest.mark.slow
 
-PATIENT = [
-    f"--kafka-option={name}"
-    for name in (
-        "session_timeout_ms=90000",
-        "transaction_timeout_ms=90000",
-        "request_timeout_ms=110000",
-    )
-]
+TIMEOUTS = {
+    "session_timeout_ms": 90_000,
+    "transaction_timeout_ms": 90_000,
+    "request_timeout_ms": 110_000,
+}
+PATIENT = [f"--kafka-option={name}={value}" for name, value in TIMEOUTS.items()]
+# How long brokers wait for one that hangs, whatever their clients do.
+BROKERS_WAIT_SECONDS = 40
 
 
 @pytest.fixture(scope="module")
 def started_cluster(tmp_path_factory):
-    # Brokers wait this long for a hung one, whatever their clients do.
-    properties = {"request.timeout.ms": 5_000}
+    properties = {"request.timeout.ms": BROKERS_WAIT_SECONDS * 1_000}
     with closing(LocalCluster(tmp_path_factory.mktemp("cluster"), properties)) as cluster:
         yield cluster
 
@@ -56,16 +65,16 @@ def undisturbed_runs(cluster, make_pipeline):
     At the end, neither may have reloaded its index, nor lost or repeated anything.
     """
     servers = cluster.bootstrap_servers
-    pipelines = [make_pipeline(servers, partitions=3) for _ in range(2)]
+    pipelines = [make_pipeline(servers, partitions=PARTITIONS) for _ in range(2)]
     runs = [pipelines[0].start(*PATIENT), pipelines[1].start(*PATIENT, "--distributed")]
 
     def catch_up():
-        wanted = len(feed.events) + 20
+        wanted = len(sent) + 20
         for run in runs:
             run.wait_until(lambda run=run: run.metrics()["records_total"] >= wanted)
             run.wait_for_phase("active")
 
-    with closing(Feed(servers, pipelines)) as feed:
+    with flowing_twins(pipelines) as sent:
         catch_up()
         recoveries = [run.metrics()["recoveries_total"] for run in runs]
         yield pipelines[0], catch_up
@@ -73,7 +82,7 @@ def undisturbed_runs(cluster, make_pipeline):
     wait_until_in_sync(servers)
     assert [run.metrics()["recoveries_total"] for run in runs] == recoveries
     for pipeline, run in zip(pipelines, runs, strict=True):
-        assert_nothing_lost_or_repeated(pipeline, run, feed.events)
+        assert_nothing_lost_or_repeated(pipeline, run, sent)
 
 
 def test_replicas_are_the_brokers_default_or_as_asked_and_a_single_one_is_warned_of(
@@ -97,11 +106,59 @@ def test_a_rolling_restart_reloads_no_index(cluster, make_pipeline):
             wait_until_in_sync(cluster.bootstrap_servers)
 
 
-def test_a_killed_coordinator_and_a_frozen_leader_reload_no_index(cluster, make_pipeline):
+def test_a_killed_coordinator_and_frozen_brokers_reload_no_index(cluster, make_pipeline):
+    servers = cluster.bootstrap_servers
     with undisturbed_runs(cluster, make_pipeline) as (pipeline, catch_up):
+        with cluster.frozen(leader(servers, pipeline.state_topic)):
+            catch_up()
+        wait_until_in_sync(servers)
+        with cluster.frozen(group_coordinator(pipeline)):
+            catch_up()
+        wait_until_in_sync(servers)
         cluster.brokers[transaction_coordinator(pipeline)].kill()
         catch_up()
         cluster.start()
-        wait_until_in_sync(cluster.bootstrap_servers)
-        with cluster.frozen(leader(cluster.bootstrap_servers, pipeline.state_topic)):
-            catch_up()
+
+
+@contextmanager
+def open_transaction(pipeline, **settings):
+    """Yields a writer, and a record for each broker. At the end, each must be stored once."""
+    connection = Connection(bootstrap_servers=pipeline.servers, client_settings=TIMEOUTS | settings)
+    records = [Outgoing(pipeline.input, None, b"%d" % n, partition=n) for n in range(PARTITIONS)]
+    member = Membership(connection, pipeline.group, [pipeline.input], SoleOwner())
+    writer = TransactionalWriter(connection, 1_000, member, f"{pipeline.group}.0")
+    with closing(member), closing(writer):
+        writer.take_over()
+        writer._producer.partitions_for(pipeline.input)
+        writer.begin()
+        yield writer, records
+        writer._producer.commit_transaction()
+    wait_until_in_sync(pipeline.servers)
+    assert sorted(record.value for record in pipeline.read(pipeline.input)) == [b"0", b"1", b"2"]
+
+
+def test_a_write_is_not_left_with_leaders_that_wait_for_a_frozen_coordinator(
+    cluster, make_pipeline
+):
+    pipeline = make_pipeline(cluster.bootstrap_servers, partitions=PARTITIONS)
+    with open_transaction(pipeline) as (writer, records):
+        # The coordinator freezes after hearing of the partitions, and before their leaders ask it.
+        manager, places = writer._producer._transaction_manager, pipeline.places(pipeline.input)
+        for place in places:
+            manager.maybe_add_partition_to_transaction(place)
+        writer._producer._sender.wakeup()
+        wait_until(lambda: all(map(manager.is_partition_added, places)))
+        with cluster.frozen(transaction_coordinator(pipeline)):
+            writer.send(records)
+            flushing = BackgroundCall(writer.flush)
+            assert flushing.wait(BROKERS_WAIT_SECONDS - 2)
+            flushing.result()
+
+
+def test_a_request_to_the_coordinator_that_times_out_is_sent_again(cluster, make_pipeline):
+    pipeline = make_pipeline(cluster.bootstrap_servers, partitions=PARTITIONS)
+    with open_transaction(pipeline, request_timeout_ms=1_500) as (writer, records):
+        with cluster.frozen(transaction_coordinator(pipeline)):
+            writer.send(records)
+            time.sleep(2.5)
+        writer.flush()

@@ -34,7 +34,8 @@ _OUR_DEFAULTS = {
     "max_request_size": _ONE_GIB,
     "compression_type": "zstd",
     "max_block_ms": 15_000,
-    "transaction_timeout_ms": 10_000,
+    # An open transaction has to outlast the 9 to 13 s in which a cluster drops a lost broker.
+    "transaction_timeout_ms": 20_000,
     "session_timeout_ms": 10_000,
     "fetch_max_wait_ms": 100,
     "enable_auto_commit": False,

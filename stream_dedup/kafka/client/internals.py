@@ -22,8 +22,8 @@ _TRANSACTIONS = "producer.transaction_manager:TransactionManager"
 # The attributes that we read, set or call, by their class or module.
 USED = {
     "admin.client:KafkaAdminClient": "_client _controller_id",
-    "cluster:ClusterMetadata": "bootstrap_brokers broker_metadata brokers is_bootstrap "
-    "metadata_request request_update start_refresh_loop update_metadata",
+    "cluster:ClusterMetadata": "add_coordinator bootstrap_brokers broker_metadata brokers "
+    "is_bootstrap metadata_request request_update start_refresh_loop update_metadata",
     "codec": "snappy_decode",
     "consumer.fetcher:Fetcher": "send_fetches",
     _FETCHED: "_consume_aborted_transactions_up_to aborted_producer_ids check_crcs drain "
@@ -32,7 +32,7 @@ USED = {
     "consumer.subscription_state:SubscriptionState": "assignment",
     "consumer.subscription_state:TopicPartitionState": "position",
     "coordinator.consumer:ConsumerCoordinator": "request_rejoin",
-    "future:Future": "exception failed failure is_done success value",
+    "future:Future": "add_callback add_errback exception failed failure is_done success value",
     "net.compat:KafkaNetClient": "close cluster poll",
     "net.connection:KafkaConnection": "broker_version_data close closed connected "
     "in_flight_requests initializing paused send_request",
@@ -67,6 +67,7 @@ REPLACED = {
     f"{_MANAGER}.get_connection": ("self node_id", _MANAGER),
     f"{_MANAGER}.least_loaded_node": ("self", _MANAGER),
     "net.compat:KafkaNetClient.await_ready": ("self node_id timeout_ms", "producer.sender:Sender"),
+    "net.compat:KafkaNetClient.send": ("self node_id request", "producer.sender:Sender"),
     "net.transport:KafkaSSLTransport._sock_recv": ("self", "net.transport:KafkaSSLTransport"),
     "net.transport:KafkaTCPTransport._sock_recv": ("self", "net.transport:KafkaTCPTransport"),
     f"{_TRANSACTIONS}.bump_producer_id_and_epoch": ("self", "producer.sender:Sender"),

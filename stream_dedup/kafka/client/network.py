@@ -1,13 +1,19 @@
 """The network layer that every client is given, mended so that it outlasts the loss of a broker.
 
 A broker that hangs closes no socket. The cluster drops it within seconds, but kafka-python would
-wait out each request that it has sent there, and might then send the next one there too.
+wait out each request that it has sent there, and might then send the next one there too. A
+transaction's writes hang on the other brokers as well, if they are asking it about the transaction.
 """
 
+import math
 import random
+import time
+from functools import partial
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from kafka import errors
+from kafka.future import Future
 from kafka.net.selector import NetworkSelector
 
 from stream_dedup.kafka.client.bootstrap import RacingConnections
@@ -19,6 +25,8 @@ else:
 
 _WATCH_SECONDS = 0.5
 _RETRY_MS = 50
+# How long the news that a broker has left may take to reach all the others.
+_NEWS_SECONDS = 1
 
 
 class Network(KafkaNetClient):  # type: ignore[misc]
@@ -38,6 +46,19 @@ class Network(KafkaNetClient):  # type: ignore[misc]
             self.poll(timeout_ms=_RETRY_MS)
             return False
 
+    def send(self, node_id: Any, request: Any, **keywords: Any) -> Any:
+        """Reports a request that timed out, or could not leave, as a lost connection. A producer
+        sends a transactional request again after that, and takes any other failure as fatal."""
+        outcome = Future()
+
+        def fail(error: Exception) -> None:
+            if isinstance(error, errors.RetriableError):
+                error = errors.KafkaConnectionError(str(error))
+            outcome.failure(error)
+
+        super().send(node_id, request, **keywords).add_callback(outcome.success).add_errback(fail)
+        return outcome
+
 
 class _WatchedConnections(RacingConnections):
     """While a broker keeps the client waiting, asks another whether it is still in the cluster."""
@@ -53,6 +74,10 @@ class _WatchedConnections(RacingConnections):
         self._ever_listed: set[tuple[str, int]] = set()
         # Brokers that the cluster has dropped, though this client's metadata may still list them.
         self._dropped: set[tuple[str, int]] = set()
+        # Those that were listed once and are not now, and when the last of them was first missed.
+        self._gone: set[tuple[str, int]] = set()
+        self._missed_at = -math.inf
+        self._transactional = bool(config.get("transactional_id"))
         net.call_later(_WATCH_SECONDS, self._watch)
 
     def get_connection(self, node_id: Any, *arguments: Any, **keywords: Any) -> Any:
@@ -98,12 +123,24 @@ class _WatchedConnections(RacingConnections):
         self._awaited = {link: what for link in list(self._addresses) if (what := _awaited(link))}
         self._overdue = {link for link, what in self._awaited.items() if before.get(link) is what}
         if self._overdue or self._dropped:
-            self._net.call_soon(self._leave_dropped_brokers)
+            for node_id in self._nodes_to_ask():
+                self._net.call_soon(partial(self._leave_dropped_brokers, node_id))
 
-    async def _leave_dropped_brokers(self) -> None:
-        asked = self.least_loaded_node()
-        if self._conns.get(asked) in self._overdue:
-            return
+    def _nodes_to_ask(self) -> list[Any]:
+        best = self.least_loaded_node()
+        if best is not None and self._conns.get(best) not in self._overdue:
+            return [best]
+        # A broker answers a connection's requests in order, so these need connections of their own.
+        spares = map(self._spare_node, self.cluster.brokers())
+        return [spare for spare in spares if self._conns.get(spare) not in self._awaited]
+
+    def _spare_node(self, broker: Any) -> Any:
+        """A second node id for the broker. The client has those only for coordinators."""
+        name = f"spare-{broker.node_id}"
+        found = SimpleNamespace(error_code=0, node_id=name, host=broker.host, port=broker.port)
+        return self.cluster.add_coordinator(found, "group", name)
+
+    async def _leave_dropped_brokers(self, asked: Any) -> None:
         try:
             answer = await self.send(self.cluster.metadata_request(), asked)
         except errors.KafkaError:
@@ -113,9 +150,22 @@ class _WatchedConnections(RacingConnections):
         self._dropped = set(map(_address, self.cluster.brokers())) - members
         if self._dropped:
             self.cluster.request_update()
+        gone_before, self._gone = self._gone, self._ever_listed - members
+        if self._gone - gone_before:
+            self._missed_at = time.monotonic()
         for link in self._overdue:
-            if not link.closed and self._addresses[link] in self._ever_listed - members:
-                link.close(errors.KafkaConnectionError("the broker has left the cluster"))
+            if not link.closed and self._waits_in_vain(link):
+                link.close(errors.KafkaConnectionError("a broker has left the cluster"))
+
+    def _waits_in_vain(self, link: Any) -> bool:
+        if self._addresses[link] in self._gone:
+            return True
+        # A leader checks a transaction's first write with the coordinator, and waits 30 s for one
+        # that hangs. Sent again, the write is checked with the new one, and is stored only once.
+        if self._transactional and link.in_flight_requests:
+            sent_at: float = link.in_flight_requests[0][2]
+            return sent_at < self._missed_at + _NEWS_SECONDS
+        return False
 
 
 def _address(broker: Any) -> tuple[str, int]:

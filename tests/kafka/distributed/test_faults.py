@@ -2,15 +2,14 @@
 
 import random
 import signal
-import threading
 import time
 from collections import Counter
-from contextlib import contextmanager
 
 import pytest
 
 from tests.kafka.distributed import cluster
 from tests.kafka.distributed.cluster import DISTRIBUTED, put_in_order, wait_for_progress
+from tests.kafka.feed import flowing
 from tests.kafka.pipeline import LONG, encode, mixed_events, story, unbroken_run
 from tests.support import read_corpus
 
@@ -24,29 +23,6 @@ def generated(count):
     for n in range(count):
         event = story(n, like=10_000 + n - rng.choice([0, 0, 0, 1, 2, 30, 3_000]))
         yield {**event, "text": event["text"] + rng.choice(["", " more"])}
-
-
-@contextmanager
-def flowing(pipeline, events, a_second, send_all=False):
-    """Input that keeps coming until the block ends. Yields the events sent so far."""
-    sent, enough = [], threading.Event()
-
-    def feed(producer):
-        for event in events:
-            if len(sent) % 10 == 0 and enough.wait(10 / a_second) and not send_all:
-                return
-            producer.send(pipeline.input, encode(event), event["id"].encode())
-            sent.append(event)
-
-    settings = {"reconnect_backoff_max_ms": 200, "delivery_timeout_ms": 600_000}
-    with pipeline.producer(**settings) as producer:
-        feeder = threading.Thread(target=feed, args=(producer,))
-        feeder.start()
-        try:
-            yield sent
-        finally:
-            enough.set()
-            feeder.join()
 
 
 def assert_same_pairs_once(pipeline, sent):
@@ -75,9 +51,9 @@ def test_from_one_to_three_to_two_workers_with_a_kill_and_a_freeze(make_pipeline
     if source == "reuters":
         stories = read_corpus("reuters21578.jsonl.gz")
         events = [{"id": str(each["id"]), "text": each["text"]} for each in stories]
-        stream, repeats = flowing(pipeline, events, 100, send_all=True), 2
+        stream, repeats = flowing([pipeline], events, 100, send_all=True), 2
     else:
-        stream, repeats = flowing(pipeline, generated(10**6), 500), 10 if LONG else 1
+        stream, repeats = flowing([pipeline], generated(10**6), 500), 10 if LONG else 1
     with stream as sent:
         workers = cluster.start(pipeline, 1, *EVERY_MATCH)
         wait_for_progress(workers[0])
@@ -134,7 +110,7 @@ def test_a_broker_with_kafkas_own_timing_is_killed_and_waited_for(local_broker, 
     broker = local_broker(shortcuts=False)
     pipeline = make_pipeline(broker.bootstrap_servers, partitions=4)
     options = (*EVERY_MATCH, "--kafka-option", "session_timeout_ms=10000")
-    with flowing(pipeline, generated(10**6), 300) as sent:
+    with flowing([pipeline], generated(10**6), 300) as sent:
         workers = cluster.wait_until_shared(cluster.start(pipeline, 2, *options), 4)
         wait_for_progress(workers[0])
         broker.kill()

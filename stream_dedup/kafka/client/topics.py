@@ -26,6 +26,8 @@ BROKER_DEFAULT = -1
 # For topics that carry whole documents. A broker's default is 1 MiB.
 ROOMY = {"max.message.bytes": str(64 << 20)}
 _RETRY_SECONDS = 4
+# How long a new topic may be unknown to some of the brokers.
+_NEW_SECONDS = 2
 
 
 class TopicInfo(NamedTuple):
@@ -49,6 +51,7 @@ class Topics:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._admin = connection.admin()
+        self._new_until: dict[str, float] = {}
 
     def close(self) -> None:
         close_quietly(self._admin.close)
@@ -67,7 +70,8 @@ class Topics:
                 len(replicas), str(found.get("topic_id") or ""), min(replicas, default=0)
             )
 
-        return self._retry(ask, f"find topic {topic}", "Describe, with Read or Write,")
+        grant = "Describe, with Read or Write,"
+        return self._once_known(topic, lambda: self._retry(ask, f"find topic {topic}", grant))
 
     def ensure(
         self,
@@ -102,30 +106,42 @@ class Topics:
                 return found
             raise errors.UnknownTopicOrPartitionError
 
-        return self._retry(created, f"find the new topic {topic}")
+        found = self._retry(created, f"find the new topic {topic}")
+        self._new_until[topic] = time.monotonic() + _NEW_SECONDS
+        return found
 
     def grow(self, topic: str, partitions: int) -> None:
         """Give the topic at least so many partitions."""
 
-        def ask() -> None:
+        def has_them() -> bool:
             (found,) = self._admin.describe_topics([topic])
-            if len(found["partitions"]) < partitions:
-                # Someone else may have been quicker.
-                with suppress(errors.InvalidPartitionsError):
-                    self._admin.create_partitions({topic: partitions})
+            return len(found["partitions"]) >= partitions
+
+        def add() -> None:
+            # Someone else may have been quicker.
+            with suppress(errors.InvalidPartitionsError):
+                self._admin.create_partitions({topic: partitions})
+
+        def find() -> None:
+            if not has_them():
                 raise errors.LeaderNotAvailableError
 
-        self._retry(ask, f"raise the partitions of topic {topic} to {partitions}", "Alter")
+        doing = f"raise the partitions of topic {topic} to {partitions}"
+        if not self._retry(has_them, doing):
+            # Each has its own deadline, or a slow controller would leave none for the second.
+            self._retry(add, doing, "Alter")
+            self._retry(find, doing)
 
     def configs(self, topic: str) -> dict[str, str]:
         """Empty without the DescribeConfigs permission."""
-        found = self._retry(
-            lambda: self._admin.describe_configs(
-                [ConfigResource("topic", topic)], config_filter="all"
-            ),
-            f"read the settings of topic {topic}",
-        )
-        return {name: entry["value"] for name, entry in found["topic"][topic].items()}
+
+        def ask() -> dict[str, str]:
+            resources = [ConfigResource("topic", topic)]
+            found = self._admin.describe_configs(resources, config_filter="all")
+            return {name: entry["value"] for name, entry in found["topic"][topic].items()}
+
+        doing = f"read the settings of topic {topic}"
+        return self._once_known(topic, lambda: self._retry(ask, doing))
 
     def offsets(
         self, partitions: Iterable[TopicPartition], which: Literal["start", "stable end", "end"]
@@ -202,6 +218,12 @@ class Topics:
             lambda: self._admin.create_topics(request, raise_errors=False), f"create topic {topic}"
         )["topics"]
         return result["error_code"], result.get("error_message")
+
+    def _once_known(self, topic: str, ask: Callable[[], T]) -> T:
+        """Ask again if the answer is empty, since the broker may not have heard of a new topic."""
+        while not (answer := ask()) and time.monotonic() < self._new_until.get(topic, 0):
+            time.sleep(0.1)
+        return answer
 
     def _retry(self, ask: Callable[[], T], doing: str, grant: str = "Describe") -> T:
         deadline = time.monotonic() + _RETRY_SECONDS

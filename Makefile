@@ -4,7 +4,7 @@ VENV ?= .venv
 TEST_PROCESSES ?= 4
 BIN := $(VENV)/bin
 
-.PHONY: demo kafka-demo test test-slow lint bench clean
+.PHONY: demo kafka-demo test test-slow soak lint bench clean
 
 demo: $(VENV)/.with-product
 	$(BIN)/python -m tests.demo.scan
@@ -19,6 +19,10 @@ test: $(VENV)/.with-test
 test-slow: $(VENV)/.with-test
 	$(BIN)/python -m stream_dedup.precompile
 	$(BIN)/python -m pytest -m slow -n 2 $(ARGS)
+
+soak: $(VENV)/.with-test
+	$(BIN)/python -m stream_dedup.precompile
+	$(BIN)/python -m tests.soak $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -17,9 +17,11 @@ from stream_dedup.mirrors.overlaps import (
 MUCH_OF_PAGE = 1 / 2
 # Less than this is a quotation, however short the pages are.
 LEAST_SHARED_WORDS = 40
-# Tag and category pages show this much of each article, which can be half of a short one.
+# Tag and category pages show up to this much of each article. That can be half of a short article,
+# or all of the tag page, so more is asked of the original's share.
 TEASER_WORDS = 80
-NEARLY_WHOLE_PAGE = 4 / 5
+NEARLY_ALL_OF_PAGE = 4 / 5
+SOME_OF_PAGE = 1 / 5
 
 
 class Original(NamedTuple):
@@ -48,9 +50,10 @@ def originals_of(page: Page, overlaps: Overlaps) -> Iterator[Original]:
 
 def is_copy(part: Part, words: float) -> bool:
     """Whether so many shared words, at these shares, make one page a copy of the other."""
-    much_of_original = MUCH_OF_PAGE if words > TEASER_WORDS else NEARLY_WHOLE_PAGE
-    is_much = part.share >= MUCH_OF_PAGE or part.share_of_original >= much_of_original
-    return is_much and words >= LEAST_SHARED_WORDS
+    if words > TEASER_WORDS:
+        return max(part.share, part.share_of_original) >= MUCH_OF_PAGE
+    least = SOME_OF_PAGE if part.share >= MUCH_OF_PAGE else NEARLY_ALL_OF_PAGE
+    return words >= LEAST_SHARED_WORDS and part.share_of_original >= least
 
 
 def oriented(page: Page, other: Page, share: float, share_of_other: float) -> Part:

@@ -123,10 +123,13 @@ def test_teasers_and_quotations_are_no_copies(watch):
     assert not any(crawl.originals(url) for url, _ in others)
 
 
-@pytest.mark.parametrize(("shown", "is_copy"), [(2, False), (3, True)])
-def test_a_tag_page_may_show_half_of_a_short_article(shown, is_copy):
-    crawl, [tag] = Crawl("a"), site("b", [article("short", shown) | article("others")])
-    crawl.add([*site("a", [article("short", 4)]), tag])
+@pytest.mark.parametrize(
+    ("length", "shown", "others", "is_copy"),
+    [(4, 2, 12, False), (4, 3, 12, True), (2, 2, 12, True), (12, 2, 0, False), (6, 2, 0, True)],
+)
+def test_a_teaser_is_a_copy_only_if_it_is_much_of_its_article(length, shown, others, is_copy):
+    crawl, [tag] = Crawl("a"), site("b", [article("t", shown) | article("others", others)])
+    crawl.add([*site("a", [article("t", length)]), tag])
     assert bool(crawl.originals(tag[0])) == is_copy
 
 

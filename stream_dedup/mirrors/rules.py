@@ -7,14 +7,14 @@ from functools import cache
 from typing import NamedTuple
 
 from stream_dedup.formats.pages.urls import parse_address
-from stream_dedup.mirrors.overlaps import Overlap, Site, Text
+from stream_dedup.mirrors.overlaps import Overlap, Page, Site, Text
 
 # Error pages, stubs and login forms are a few sentences at most.
 LEAST_TOKENS = 50
 # A mirror is mostly a copy.
 LEAST_SHARE = 1 / 2
 # A site that has this much of a watched one copies it, whatever else it has.
-MUCH_OF_WATCHED = 1 / 3
+MUCH_OF_WATCHED = 1 / 4
 
 # Unrelated sites can share a handful of legal pages, and a crawl can bring those first. So a
 # handful proves something only if it is also most of the original.
@@ -25,6 +25,8 @@ MOST_OF_ORIGINAL = 2 / 3
 # Passages also match legal pages that were filled in from one form, so they need more. So does a
 # site that is mostly its own.
 ENOUGH_PAGES_WARILY = 15
+# A text at more addresses than this is an error page.
+MOST_ADDRESSES = 10
 _LEGAL_PATH = re.compile(
     r"(?<![a-z])(?:legal(?:es?)?|privacy|terms|tos|conditions|polic(?:y|ies)|cookies?|gdpr|dmca"
     r"|licen[cs]es?|copyright|disclaimer|imprint|impressum|datenschutz|agb)(?![a-z])",
@@ -85,44 +87,45 @@ def verdict(
         return None
     if pages < FEWEST_PAGES and min(coverage, evidence.share) < 1:
         return None
+    is_most = coverage >= MOST_OF_ORIGINAL
     if is_mirror and not passages:
-        is_enough = pages >= ENOUGH_PAGES or coverage >= MOST_OF_ORIGINAL
+        is_enough = pages >= ENOUGH_PAGES or is_most
     else:
-        pages -= _legal_pages(overlap) if pages < LARGE_OVERLAP else 0
+        if pages < LARGE_OVERLAP:
+            pages -= sum(_proves_nothing(text.pages[original]) for text in overlap.taken)
         enough = ENOUGH_PAGES if is_mirror and crawl_ended else ENOUGH_PAGES_WARILY
         is_enough = pages >= enough or (
-            pages >= fewest
-            and coverage >= MOST_OF_ORIGINAL
-            and (crawl_ended or _came_in_turn(overlap, evidence, is_mirror))
+            pages >= fewest and is_most and (crawl_ended or _came_in_turn(overlap, is_mirror))
         )
     if not is_enough or any(_has_better_claim(rival, overlap) for rival in _rivals(overlap)):
         return None
     return evidence
 
 
-def _legal_pages(overlap: Overlap) -> int:
-    """How many of the texts taken have an address such as /privacy-policy on the original."""
-
-    def is_legal(text: Text) -> bool:
-        addresses = (parse_address(page.url) for page in text.pages[overlap.original])
-        return any(address and _LEGAL_PATH.search(address.path) for address in addresses)
-
-    return sum(map(is_legal, overlap.taken))
+def _proves_nothing(pages: Collection[Page]) -> bool:
+    """Whether these pages of one text are an error page, or at a path such as /privacy-policy."""
+    if len(pages) > MOST_ADDRESSES:
+        return True
+    addresses = (parse_address(page.url) for page in pages)
+    return any(address and _LEGAL_PATH.search(address.path) for address in addresses)
 
 
-def _came_in_turn(overlap: Overlap, evidence: Evidence, is_mirror: bool) -> bool:
+def _came_in_turn(overlap: Overlap, is_mirror: bool) -> bool:
     """Whether one site's crawl was over before the other's shared pages came.
 
-    Two crawls that run side by side, and begin with the same pages, look like a small mirror.
+    Two crawls that run side by side, and begin with the same pages, look like a small mirror. And
+    any site has most of an original whose crawl has only brought the pages that they share.
     """
+
+    def came_after(other: Site, texts: Collection[Text], carrier: Site) -> bool:
+        groups = (text.pages[carrier] for text in texts)
+        pages = (page for group in groups if len(group) <= MOST_ADDRESSES for page in group)
+        return all(page.serial > other.last for page in pages)
+
     site, original = overlap.site, overlap.original
-
-    def earliest(texts: Collection[Text], carrier: Site) -> int:
-        return min(page.serial for text in texts for page in text.pages[carrier])
-
-    if original.last < earliest(evidence.texts, site):
-        return True
-    return is_mirror and site.last < earliest(overlap.taken, original)
+    return came_after(original, overlap.copied, site) or (
+        is_mirror and came_after(site, overlap.taken, original)
+    )
 
 
 def _weigh(overlap: Overlap) -> Evidence:

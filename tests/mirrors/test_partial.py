@@ -146,8 +146,8 @@ def test_a_notice_on_many_pages_of_both_sites_counts_once(step):
 @pytest.mark.parametrize(
     ("watch", "size", "taken", "reported"),
     [
-        (("a",), 45, 15, True),
-        (("a",), 46, 15, False),
+        (("a",), 60, 15, True),
+        (("a",), 61, 15, False),
         (("a",), 30, 14, False),
         (("a",), 9, 6, True),
         (("a",), 4, 4, False),

@@ -6,6 +6,7 @@ from typing import Self
 
 from stream_dedup.engine.engine import Counts, Engine, Stats
 from stream_dedup.errors import RecordError
+from stream_dedup.presets import with_preset
 from stream_dedup.records import Alert, BatchResult, Document
 from stream_dedup.settings import Settings, parse_window
 
@@ -14,14 +15,20 @@ class Detector:
     """Finds each arriving document's near-duplicates among the live ones.
 
     The alerts depend on the documents and their order alone: not on batch sizes or `threads`.
-    Calls from several threads take turns.
+    Calls from several threads take turns. An option left at None comes from the `preset`, else
+    from the defaults of `scan`, such as a threshold of 0.8.
     """
 
     def __init__(
         self,
-        threshold: float = Settings.threshold,
+        threshold: float | None = None,
         *,
-        shingle: str = Settings.shingle,
+        preset: str | None = None,
+        shingle: str | None = None,
+        fold: str | Iterable[str] | None = None,
+        ignore: str | Iterable[str] | None = None,
+        keep_symbols: bool | None = None,
+        min_words: int | None = None,
         num_hashes: int | None = None,
         bands: int | None = None,
         rows: int | None = None,
@@ -35,28 +42,33 @@ class Detector:
         threads: int = 1,
         bucket_limit: int = Settings.bucket_limit,
         drop_resends: bool = False,
-        passages: bool = False,
+        passages: bool | None = None,
         passage_words: int | None = None,
     ) -> None:
-        settings = Settings(
-            threshold=threshold,
-            shingle=shingle,
-            num_hashes=num_hashes,
-            bands=bands,
-            rows=rows,
-            sketch=sketch,
-            verify=verify,
-            window=parse_window(window),
-            max_docs=max_docs,
-            max_matches=max_matches,
-            mirrors=mirrors,
-            watch=(watch,) if isinstance(watch, str) else tuple(watch),
-            bucket_limit=bucket_limit,
-            drop_resends=drop_resends,
-            passages=passages,
-            passage_words=passage_words,
-        )
-        self._engine = Engine(settings, threads)
+        options = {
+            "threshold": threshold,
+            "shingle": shingle,
+            "fold": fold,
+            "ignore": ignore,
+            "keep_symbols": keep_symbols,
+            "min_words": min_words,
+            "num_hashes": num_hashes,
+            "bands": bands,
+            "rows": rows,
+            "sketch": sketch,
+            "verify": verify,
+            "window": parse_window(window),
+            "max_docs": max_docs,
+            "max_matches": max_matches,
+            "mirrors": mirrors,
+            "watch": (watch,) if isinstance(watch, str) else tuple(watch),
+            "bucket_limit": bucket_limit,
+            "drop_resends": drop_resends,
+            "passages": passages,
+            "passage_words": passage_words,
+        }
+        given = {name: value for name, value in options.items() if value is not None}
+        self._engine = Engine(with_preset(preset, given), threads)
 
     @classmethod
     def from_settings(cls, settings: Settings, threads: int = 1) -> Self:

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -14,6 +15,17 @@ from stream_dedup.index.scurve import choose_banding, hashes_for_two_rows
 from stream_dedup.limits import MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 
 SKETCHES = ("one-pass", "k-hash")
+FOLDS = ("accents", "lookalikes", "hyphens")
+IGNORABLE = ("urls", "mentions", "numbers", "markup")
+# The options that stored state names only when they are on, and the words that turn each off.
+OFF_WORDS = {
+    "fold": "--fold none",
+    "ignore": "--ignore none",
+    "keep-symbols": "--no-keep-symbols",
+    "min-words": "--min-words 0",
+    "passages": "--no-passages",
+}
+MAX_MIN_WORDS = 10_000
 # The share of pairs at the threshold that derived bands propose, by kind of verification.
 RECALL = {"sketch": 0.99, "exact": 0.999}
 DEFAULT_NUM_HASHES = 256
@@ -57,13 +69,27 @@ def parse_window(window: str | float | timedelta | None) -> float | None:
     return seconds
 
 
-def is_count(value: Any) -> bool:
-    """Whether it is a whole number from 1 up, be it Python's or NumPy's."""
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+def parse_list(name: str, given: str | Iterable[str], choices: tuple[str, ...]) -> tuple[str, ...]:
+    """The choices that `a,b` or a list of such strings names, in order. `none` names none."""
+    if given == ():
+        return ()
+    parts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    named = [word for part in parts for word in str(part).replace(",", " ").split()]
+    for word in named:
+        if word not in choices and named != ["none"]:
+            raise SettingsError(
+                f"{name} takes any of {', '.join(choices)}, or none alone, not {word!r}"
+            )
+    return tuple(choice for choice in choices if choice in named)
+
+
+def is_count(value: Any, least: int = 1) -> bool:
+    """Whether it is a whole number from `least` up, be it Python's or NumPy's."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
 def _check_count(name: str, value: int | None, most: int, least: int = 1) -> None:
-    if value is not None and not (is_count(value) and least <= value <= most):
+    if value is not None and not (is_count(value, least) and value <= most):
         raise SettingsError(
             f"{name} must be a whole number from {least} to {most:,}, not {value!r}"
         )
@@ -94,6 +120,10 @@ class Settings:
     drop_resends: bool = False
     passages: bool = False
     passage_words: int | None = None
+    fold: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    keep_symbols: bool = False
+    min_words: int = 0
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -105,6 +135,9 @@ class Settings:
             raise SettingsError(f"threshold must be above 0 and at most 1, not {self.threshold!r}")
         parse_shingle(self.shingle)
         parse_window(self.window)
+        object.__setattr__(self, "fold", parse_list("fold", self.fold, FOLDS))
+        object.__setattr__(self, "ignore", parse_list("ignore", self.ignore, IGNORABLE))
+        _check_count("min_words", self.min_words, MAX_MIN_WORDS, 0)
         _check_choice("sketch", self.sketch, SKETCHES)
         _check_choice("verify", self.verify, tuple(RECALL))
         _check_count("num_hashes", self.num_hashes, MAX_NUM_HASHES)
@@ -123,6 +156,22 @@ class Settings:
                 f"{self.signature_length}: raise num_hashes, or lower bands or rows"
             )
 
+    @property
+    def forms(self) -> dict[str, str]:
+        """The text forms that are on, by option name. A switch has an empty value."""
+        values = {
+            "fold": ",".join(self.fold) or None,
+            "ignore": ",".join(self.ignore) or None,
+            "keep-symbols": "" if self.keep_symbols else None,
+            "min-words": str(self.min_words) if self.min_words else None,
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def extras(self) -> dict[str, str]:
+        """The same for all of OFF_WORDS."""
+        return self.forms | ({"passages": ""} if self.passages else {})
+
     @cached_property
     def signature_length(self) -> int:
         """Never follows the threshold, so that stored signatures outlive a change of it."""
@@ -135,6 +184,11 @@ class Settings:
         return choose_banding(
             self.threshold, RECALL[self.verify], self.signature_length, self.bands, self.rows
         )
+
+
+def as_option(name: str, values: Mapping[str, str]) -> str:
+    """The words that set an option as in `values`, even against a preset or a configuration."""
+    return f"--{name} {values[name]}".strip() if name in values else OFF_WORDS.get(name, "")
 
 
 def warn_of_short_signature(settings: Settings) -> None:

@@ -2,14 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
+from stream_dedup.cli.detector_options import sketch_options
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import SettingsError, StreamDedupError
-from stream_dedup.settings import DEFAULT_NUM_HASHES, SKETCHES, Settings
+from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
     from stream_dedup.formats.files.reader import FileReader
@@ -21,25 +22,14 @@ _AS_TEXT = "to compare a whole file as plain text, set --format text"
 @subcommand("compare")
 @click.argument("a", type=INPUT_PATH)
 @click.argument("b", type=INPUT_PATH)
-@click.option("--shingle", default=Settings.shingle, show_default=True, help="word:K or char:K.")
-@click.option(
-    "--num-hashes", default=DEFAULT_NUM_HASHES, show_default=True, help="Signature length."
-)
-@click.option(
-    "--sketch",
-    type=click.Choice(SKETCHES),
-    default=Settings.sketch,
-    show_default=True,
-    help="Kind of MinHash.",
-)
+@sketch_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @input_options
-def command(a: str, b: str, as_json: bool, reader: "FileReader", **chosen: Any) -> None:
+def command(a: str, b: str, as_json: bool, reader: "FileReader", settings: Settings) -> None:
     """Show how alike two files are, and the passages that they share.
 
     A and B each hold one document: a text, a web page, or one record that scan could read.
     """
-    settings = Settings(**chosen)
     if a == b == "-":
         raise SettingsError("only one of A and B can be standard input")
     ours, theirs = _read_document(reader, a), _read_document(reader, b)

@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from stream_dedup.formats.files.output import OutputFile
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.formats.files.sources import Reject
 from stream_dedup.records import BatchResult
+from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from stream_dedup.engine.engine import Engine
 
 _REJECTS_SHOWN = 20
+_TEXTS_FOR_A_HINT = 10
 # A scan that ends sooner needs no bar, and is spared the import.
 _SECONDS_BEFORE_BAR = 0.3
 
@@ -87,6 +90,7 @@ class ScanReport:
             ),
         ]
         self._remarks = [remark.format(count) for count, remark in remarks if count]
+        self._remarks += _remarks_on_lengths(engine)
 
     def add(self, accepted: int, result: BatchResult, rejects: list[Reject]) -> None:
         """Take in one batch's outcome."""
@@ -161,6 +165,23 @@ class ScanReport:
         counts = f"{_counted(self.records, 'record')}, {_counted(self._alerts.total(), 'alert')}"
         self._progress.update(self._task, completed=self._reader.bytes_read, description=counts)
         self._progress.start()
+
+
+def _remarks_on_lengths(engine: "Engine") -> Iterator[str]:
+    from stream_dedup.tuning.lengths import SHORT_WORDS, count_lengths
+
+    settings, lengths = engine.settings, count_lengths(engine.store)
+    if lengths.blank:
+        cause = "too few words for --min-words" if settings.min_words else "no word"
+        cause += " once --ignore has been applied" * bool(settings.ignore)
+        remedy = "" if settings.forms else " To compare emoji and symbols, add --keep-symbols."
+        yield f"Texts that match nothing, since they have {cause}: {lengths.blank:,}.{remedy}"
+    is_plain = settings.shingle == Settings.shingle and not settings.keep_symbols
+    if is_plain and lengths.texts >= _TEXTS_FOR_A_HINT and 2 * lengths.short > lengths.texts:
+        yield (
+            f"Most texts have under {SHORT_WORDS} words, so one changed word hides a copy. "
+            "Try --preset short."
+        )
 
 
 def _reject_line(reject: Reject) -> bytes:

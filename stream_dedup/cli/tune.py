@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_dedup.cli.detector_options import matching_options
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.options import subcommand
 from stream_dedup.cli.terminal import printable
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.settings import RECALL, SKETCHES, Settings
+from stream_dedup.presets import with_preset
+from stream_dedup.settings import OFF_WORDS, RECALL, Settings, as_option
 
 if TYPE_CHECKING:
     from stream_dedup.formats.files.reader import FileReader
     from stream_dedup.records import Document
     from stream_dedup.tuning.plan import Plan
 
-# The sample is held in memory, and scanned once for each threshold.
+# The sample is held in memory, and scanned once for each threshold and each preset.
 SAMPLE_DOCUMENTS = 100_000
 SAMPLE_CHARACTERS = 200_000_000
 _REJECTS_NAMED = 5
@@ -42,12 +44,6 @@ class _Share(click.ParamType[float]):
 @subcommand("tune")
 @click.argument("sample", nargs=-1, type=INPUT_PATH)
 @click.option(
-    "--threshold",
-    default=Settings.threshold,
-    show_default=True,
-    help="Least Jaccard similarity to report.",
-)
-@click.option(
     "--recall",
     type=_Share(),
     help="Share of pairs at the threshold that must become candidates.  [default: as in scan]",
@@ -60,24 +56,7 @@ class _Share(click.ParamType[float]):
     show_default=True,
     help="Share of estimates that must be within the error.",
 )
-@click.option("--num-hashes", type=int, help="Signature length.  [default: derived]")
-@click.option("--bands", type=int, help="Bands in the index.  [default: derived]")
-@click.option("--rows", type=int, help="Hashes in a band.  [default: derived]")
-@click.option("--shingle", default=Settings.shingle, show_default=True, help="word:K or char:K.")
-@click.option(
-    "--sketch",
-    type=click.Choice(SKETCHES),
-    default=Settings.sketch,
-    show_default=True,
-    help="Kind of MinHash.",
-)
-@click.option(
-    "--verify",
-    type=click.Choice(tuple(RECALL)),
-    default=Settings.verify,
-    show_default=True,
-    help="Check candidates on their signatures, or on their shingle sets.",
-)
+@matching_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @input_options
 def command(
@@ -87,22 +66,24 @@ def command(
     confidence: float,
     as_json: bool,
     reader: "FileReader",
-    **chosen: Any,
+    preset: str | None,
+    given: dict[str, Any],
 ) -> None:
     """Choose signature length, bands and rows for a goal.
 
-    With a SAMPLE, read as scan reads it, also count its alerts at several thresholds and show
-    pairs on both sides of the chosen one.
+    With a SAMPLE, read as scan reads it, also count its alerts at several thresholds and with each
+    preset, and show pairs on both sides of the chosen threshold.
     """
     from stream_dedup.tuning.output import print_json, print_lines
     from stream_dedup.tuning.plan import hashes_for, make_plan, with_recall
     from stream_dedup.tuning.plan_text import plan_lines
 
     if error:
-        banded = (chosen["bands"] or 1) * (chosen["rows"] or 1)
-        chosen["num_hashes"] = max(hashes_for(error, confidence), banded)
-    recall = recall or RECALL[chosen["verify"]]
-    settings = with_recall(Settings(**chosen), recall)
+        banded = given.get("bands", 1) * given.get("rows", 1)
+        given["num_hashes"] = max(hashes_for(error, confidence), banded)
+    settings = with_preset(preset, given)
+    recall = recall or RECALL[settings.verify]
+    settings = with_recall(settings, recall)
     plan = make_plan(settings, recall, error, confidence)
     if sample:
         _add_sample(plan, settings, reader, sample)
@@ -110,7 +91,7 @@ def command(
         print_json(plan)
     else:
         block = "█" if sys.stdout.encoding.lower().startswith("utf") else "#"
-        print_lines(plan_lines(plan, _options(settings), block))
+        print_lines(plan_lines(plan, _options(settings, preset), block))
 
 
 def _add_sample(
@@ -146,15 +127,19 @@ def _read_sample(
     return documents, rejected, True
 
 
-def _options(settings: Settings) -> str:
+def _options(settings: Settings, preset: str | None) -> str:
     """Those that scan and run would not arrive at by themselves."""
-    defaults = Settings()
-    options: dict[str, object] = {"threshold": settings.threshold}
-    for name in ("shingle", "sketch", "verify"):
-        if getattr(settings, name) != getattr(defaults, name):
-            options[name] = getattr(settings, name)
-    if settings.signature_length != defaults.signature_length:
-        options["num-hashes"] = settings.signature_length
+    base = with_preset(preset, {})
+    options = [f"--preset {preset}"] * bool(preset) + [f"--threshold {settings.threshold}"]
+    for name in ("shingle", "sketch", "verify", "passage_words"):
+        if (value := getattr(settings, name)) and value != getattr(base, name):
+            options.append(f"--{name.replace('_', '-')} {value}")
+    extras = settings.extras
+    options += [
+        as_option(name, extras) for name in OFF_WORDS if extras.get(name) != base.extras.get(name)
+    ]
+    if settings.signature_length != base.signature_length:
+        options.append(f"--num-hashes {settings.signature_length}")
     if settings.banding != replace(settings, bands=None, rows=None).banding:
-        options["bands"], options["rows"] = settings.banding
-    return " ".join(f"--{name} {value}" for name, value in options.items())
+        options.append("--bands {} --rows {}".format(*settings.banding))
+    return " ".join(options)

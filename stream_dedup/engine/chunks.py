@@ -9,7 +9,7 @@ import msgspec
 import xxhash
 
 from stream_dedup.errors import StateError
-from stream_dedup.settings import Settings, parse_shingle
+from stream_dedup.settings import OFF_WORDS, Settings, as_option, parse_shingle
 
 FORMAT_VERSION = 2
 _MAGIC = b"SDUP"
@@ -36,6 +36,7 @@ def sketch_settings(settings: Settings) -> dict[str, str]:
         "num-hashes": str(settings.signature_length),
         "sketch": settings.sketch,
         "verify": settings.verify,
+        **settings.extras,
     }
 
 
@@ -67,20 +68,19 @@ def unwrap(data: bytes) -> tuple[int, memoryview]:
 def check_settings(stored: dict[str, str], settings: Settings) -> None:
     """Raises StateError, with a remedy, if entries made with `stored` are of no use here."""
     ours = sketch_settings(settings)
-    for name in stored.keys() - ours.keys():
+    for name in stored.keys() - ours.keys() - OFF_WORDS.keys():
         raise StateError(
             f"the stored state was made with --{name}, which this release lacks. "
             "Upgrade stream-dedup"
         )
-    for name, wanted in ours.items():
-        if (theirs := stored.get(name)) != wanted:
-            remedy = f"Run with --{name} {theirs}"
-            if name == "num-hashes" and theirs and theirs.isdecimal():
-                remedy += _bands_that_fit(settings, int(theirs))
-            raise StateError(
-                f"the stored state was made with --{name} {theirs}, not {wanted}. "
-                f"{remedy}, or start with new state"
-            )
+    if differing := [name for name in ours | stored if stored.get(name) != ours.get(name)]:
+        then, now = (" ".join(as_option(name, of) for name in differing) for of in (stored, ours))
+        hashes = stored.get("num-hashes", "")
+        more = _bands_that_fit(settings, int(hashes)) if hashes.isdecimal() else ""
+        raise StateError(
+            f"the stored state was made with {then}, not {now}. "
+            f"Run with {then}{more}, or start with new state"
+        )
 
 
 def _bands_that_fit(settings: Settings, hashes: int) -> str:

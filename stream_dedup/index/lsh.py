@@ -13,7 +13,7 @@ from stream_dedup.index.store import Store
 from stream_dedup.settings import MAX_DOCS, Settings, warn_of_short_signature
 from stream_dedup.sketch.compiled import Array, Words, kernel
 from stream_dedup.sketch.hashing import ZERO
-from stream_dedup.sketch.minhash import MinHash, require_same_settings, settings_of
+from stream_dedup.sketch.minhash import SKETCH_FIELDS, MinHash, require_same_settings, settings_of
 from stream_dedup.sketch.workspace import new_workspace
 
 
@@ -94,12 +94,8 @@ class LSHIndex:
     def _store_for(self, minhash: MinHash) -> Store:
         theirs = settings_of(minhash)
         if self._store is None:
-            self._settings = replace(
-                self._settings,
-                shingle=theirs.shingle,
-                num_hashes=theirs.num_hashes,
-                sketch=theirs.sketch,
-            )
+            taken = {name: getattr(theirs, name) for name in SKETCH_FIELDS}
+            self._settings = replace(self._settings, **taken)
             warn_of_short_signature(self._settings)
             self._workspace, self._store = new_workspace(self._settings), Store(self._settings)
             self._store.state["bucket_limit"] = MAX_DOCS

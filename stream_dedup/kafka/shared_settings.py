@@ -14,6 +14,8 @@ def shared_settings(job: Job) -> dict[str, str]:
         "num_hashes": settings.signature_length,
         "bands": settings.banding[0],
         "rows": settings.banding[1],
+        "fold": ",".join(settings.fold) or "none",
+        "ignore": ",".join(settings.ignore) or "none",
         "watch": ",".join(sorted(watched_sites(settings))) or None,
         **dataclasses.asdict(job.options),
         "input_topics": None,

@@ -7,9 +7,9 @@ it) is held back, since the next piece may add to it. So no cut can change the r
 
 import numpy as np
 
-from stream_dedup.sketch.compiled import Bytes, Struct, inlined, routine, signed
+from stream_dedup.sketch.compiled import Array, Bytes, Struct, inlined, routine, signed
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros
-from stream_dedup.sketch.simd import fold_ascii
+from stream_dedup.sketch.simd import fold_ascii, lower_ascii
 from stream_dedup.sketch.unicode import LETTER, PAGE_BITS, SEPARATOR, UNSPACED
 from stream_dedup.sketch.workspace import MAX_SEGMENT, Workspace
 
@@ -33,6 +33,12 @@ def _write(work: Workspace, length: int, code: int, kind: int) -> int:
         return length + (1 if code < 0x80 else 3)
     store_word(work.folded, length, 0)
     return length + (1 if kind == SEPARATOR else 0)
+
+
+@inlined
+def write_letter(work: Workspace, length: int, code: int) -> int:
+    """Write a character that continues a token. Returns the new length."""
+    return _write(work, length, code, LETTER)
 
 
 @inlined
@@ -60,6 +66,19 @@ def _write_folded(work: Workspace, length: int, code: int) -> int:
     return _write(work, length, code + entry.distance, entry.kind)
 
 
+@inlined
+def place_in(keys: Array, key: int) -> int:
+    """Where a sorted table has the key, or -1."""
+    low, high = 0, len(keys) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low if keys[low] == key else -1
+
+
 @routine
 def _composite(work: Workspace, first: int, second: int) -> int:
     """The one character that stands for two, or 0."""
@@ -67,15 +86,8 @@ def _composite(work: Workspace, first: int, second: int) -> int:
         return _SYLLABLES + ((first - _LEADS) * 21 + second - _VOWELS) * 28
     if 0 < second - _TRAILS < 28 and 0 <= first - _SYLLABLES < 11_172:
         return first + second - _TRAILS if (first - _SYLLABLES) % 28 == 0 else 0
-    pair = first << 21 | second
-    low, high = 0, len(work.pairs) - 1
-    while low < high:
-        middle = (low + high) // 2
-        if work.pairs[middle] < pair:
-            low = middle + 1
-        else:
-            high = middle
-    return int(work.composites[low]) if work.pairs[low] == pair else 0
+    place = place_in(work.pairs, first << 21 | second)
+    return int(work.composites[place]) if place >= 0 else 0
 
 
 @routine
@@ -143,7 +155,10 @@ def _decode(text: Bytes, at: int) -> tuple[int, int]:
 def _fold_ascii_run(work: Workspace, length: int, text: Bytes, start: int, end: int) -> int:
     """Returns the length of the run."""
     for at in range(start, end, 32):
-        foreign = fold_ascii(work.folded, length + at - start, text, at)
+        if work.forms.wanted:
+            foreign = lower_ascii(work.folded, length + at - start, text, at)
+        else:
+            foreign = fold_ascii(work.folded, length + at - start, text, at)
         if foreign:
             end = min(end, at + trailing_zeros(foreign))
             break

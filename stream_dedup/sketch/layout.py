@@ -1,10 +1,10 @@
 """A sketch as stored: a run of 64-bit words.
 
-    header | recent units | held characters | settled hashes | provisional hashes | signature
+    header | recent units | held characters | carry | hashes: settled, provisional | signature
 
 A sketch lists its shingle hashes while they are few, and has a signature only once that list
 has overflowed. Provisional hashes are those that the end of the text makes. They stay out of
-the stored signature because the next piece takes them back.
+the stored signature because the next piece takes them back. Only the text forms have a carry.
 """
 
 import numpy as np
@@ -12,10 +12,11 @@ import numpy as np
 from stream_dedup.limits import EXACT_LIMIT, MAX_NUM_HASHES, MAX_SHINGLE_SIZE
 from stream_dedup.sketch import signature as signatures
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine, signed, view
+from stream_dedup.sketch.form_layout import MAX_CARRY_WORDS, carry_words
 from stream_dedup.sketch.intrinsics import copy_bytes, struct_reader, view_shorts, view_words
 from stream_dedup.sketch.workspace import MAX_SEGMENT, Workspace
 
-HAS_SIGNATURE, FROM_TOKENS = 1, 2
+HAS_SIGNATURE, FROM_TOKENS, TOO_SHORT = 1, 2, 4
 HEADER = np.dtype(
     [
         ("settled", "<u4"),
@@ -31,9 +32,10 @@ HEADER = np.dtype(
 )
 HEADER_WORDS = HEADER.itemsize // 8
 # One segment folds to at most 18 characters and then two for each mark, with their spaces.
+# Only a contrived ending makes more with the forms' carry, and the rest of it is then left out.
 MAX_PROVISIONAL = 255
 _MAX_TAIL_WORDS = HEADER_WORDS + MAX_SHINGLE_SIZE + MAX_SEGMENT // 2 + MAX_PROVISIONAL
-MAX_SKETCH_WORDS = _MAX_TAIL_WORDS + EXACT_LIMIT + MAX_NUM_HASHES // 4
+MAX_SKETCH_WORDS = _MAX_TAIL_WORDS + MAX_CARRY_WORDS + EXACT_LIMIT + MAX_NUM_HASHES // 4
 
 _read_header = struct_reader(HEADER)
 
@@ -49,8 +51,14 @@ def held_at(work: Workspace) -> int:
 
 
 @inlined
-def hashes_at(work: Workspace, sketch: Words) -> int:
+def carry_at(work: Workspace, sketch: Words) -> int:
     return held_at(work) + (signed(header(sketch).held) + 1) // 2
+
+
+@inlined
+def hashes_at(work: Workspace, sketch: Words) -> int:
+    at = carry_at(work, sketch)
+    return at + carry_words(sketch, at) if work.forms.wanted else at
 
 
 @inlined
@@ -81,7 +89,9 @@ def unit_count(sketch: Words) -> int:
 
 @inlined
 def is_blank(sketch: Words) -> bool:
-    """A text with no token matches nothing."""
+    """A text with no token, or with fewer than `min_words`, matches nothing."""
+    if header(sketch).flags & TOO_SHORT:
+        return True
     return hash_count(sketch) == 0 and not has_signature(sketch)
 
 

@@ -1,14 +1,15 @@
 """One document's sketch, for use without a detector."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_dedup.errors import SettingsError
-from stream_dedup.settings import DEFAULT_NUM_HASHES, Settings
+from stream_dedup.settings import DEFAULT_NUM_HASHES, FOLDS, IGNORABLE, Settings, parse_list
 from stream_dedup.sketch import layout, sketcher
 from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel
 from stream_dedup.sketch.signature import own_signature
@@ -17,6 +18,8 @@ from stream_dedup.sketch.tokens import hash_tokens, padded
 from stream_dedup.sketch.workspace import new_workspace
 
 _NOTHING = np.empty(0, np.uint64)
+# The settings that a MinHash has.
+SKETCH_FIELDS = ("shingle", "num_hashes", "sketch", "fold", "ignore", "keep_symbols")
 
 
 @kernel
@@ -61,12 +64,12 @@ class _Scratch(threading.local):
 
 
 @cache
-def _scratch(shingle: str, num_hashes: int, sketch: str) -> _Scratch:
-    return _Scratch(Settings(shingle=shingle, num_hashes=num_hashes, sketch=sketch))
+def _scratch(*values: Any) -> _Scratch:
+    return _Scratch(Settings(**dict(zip(SKETCH_FIELDS, values, strict=True))))
 
 
 def require_same_settings(ours: Settings, theirs: Settings) -> None:
-    for name in ("shingle", "num_hashes", "sketch"):
+    for name in SKETCH_FIELDS:
         if getattr(ours, name) != getattr(theirs, name):
             raise SettingsError(
                 f"these sketches cannot meet: {name} is {getattr(ours, name)} in one and "
@@ -84,8 +87,12 @@ class MinHash:
         shingle: str = "word:5",
         num_hashes: int = DEFAULT_NUM_HASHES,
         sketch: str = Settings.sketch,
+        fold: str | Iterable[str] = (),
+        ignore: str | Iterable[str] = (),
+        keep_symbols: bool = False,
     ) -> None:
-        self._scratch = _scratch(shingle, num_hashes, sketch)
+        lists = parse_list("fold", fold, FOLDS), parse_list("ignore", ignore, IGNORABLE)
+        self._scratch = _scratch(shingle, num_hashes, sketch, *lists, keep_symbols)
         # The text under way, the set that it was merged with or None, and the union of the two.
         self._text = self._sketch = _NOTHING
         self._merged: Words | None = None
@@ -146,3 +153,16 @@ def settings_of(sketch: MinHash) -> Settings:
         hint = ": make one with MinHash(text)" if isinstance(sketch, str) else ""
         raise TypeError(f"expected a stream_dedup.MinHash, not {type(sketch).__name__}{hint}")
     return sketch._scratch.settings
+
+
+def sketch_with(settings: Settings, text: str | None = None) -> MinHash:
+    """A sketch such as a detector with these settings would make."""
+    options = {name: getattr(settings, name) for name in SKETCH_FIELDS}
+    options["num_hashes"] = settings.signature_length
+    return MinHash(text, **options)
+
+
+def unit_count(sketch: MinHash) -> int:
+    """The words or characters of its text, if it has shingles of one unit."""
+    head = sketch._sketch[: layout.HEADER_WORDS].view(layout.HEADER)[0]
+    return int(head["units"]) + int(head["provisional"])

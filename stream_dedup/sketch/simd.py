@@ -39,6 +39,29 @@ def bytes_before_zero(builder: Any, array: Any, at: Any) -> Any:
     return builder.cttz(builder.or_(zeros, I64(1 << 16)), ir.IntType(1)(1))
 
 
+def _within(builder: Any, block: Any, first: str, count: int) -> Any:
+    offsets = builder.sub(block, _like(block, ord(first)))
+    return builder.icmp_unsigned("<", offsets, _like(block, count))
+
+
+def _past_ascii(builder: Any, block: Any) -> Any:
+    return builder.icmp_signed("<", block, _like(block, 0))
+
+
+def _spread(builder: Any, number: Any, element: Any, count: int) -> Any:
+    """A vector with the number in every lane."""
+    empty = ir.VectorType(element, count)(None)
+    first = builder.insert_element(empty, builder.trunc(number, element), I64(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(I32, count)(None))
+
+
+@operation(types.uint64)
+def bytes_within(builder: Any, array: Any, at: Any, first: Any, count: Any) -> Any:
+    """One bit for each of 32 bytes that is among the `count` values from `first` on."""
+    offsets = builder.sub(_load(builder, array, at, I8, 32), _spread(builder, first, I8, 32))
+    return _bits(builder, builder.icmp_unsigned("<", offsets, _spread(builder, count, I8, 32)))
+
+
 @operation(types.uint64)
 def fold_ascii(builder: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
     """Copy 32 bytes in lower case, with 0 for all but letters and digits.
@@ -46,16 +69,32 @@ def fold_ascii(builder: Any, target: Any, to: Any, source: Any, start: Any) -> A
     Returns one bit for each byte that is not ASCII.
     """
     block = _load(builder, source, start, I8, 32)
-
-    def within(values: Any, first: str, count: int) -> Any:
-        offsets = builder.sub(values, _like(block, ord(first)))
-        return builder.icmp_unsigned("<", offsets, _like(block, count))
-
     lower = builder.or_(block, _like(block, 0x20))
-    in_token = builder.or_(within(lower, "a", 26), within(block, "0", 10))
+    in_token = builder.or_(_within(builder, lower, "a", 26), _within(builder, block, "0", 10))
     folded = builder.select(in_token, lower, _like(block, 0))
     builder.store(folded, pointer_to(builder, target, to, block.type), align=1)
-    return _bits(builder, builder.icmp_signed("<", block, _like(block, 0)))
+    return _bits(builder, _past_ascii(builder, block))
+
+
+@operation(types.uint64)
+def lower_ascii(builder: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+    """As `fold_ascii`, but punctuation stays."""
+    block = _load(builder, source, start, I8, 32)
+    lower = builder.or_(block, _like(block, 0x20))
+    folded = builder.select(_within(builder, block, "A", 26), lower, block)
+    builder.store(folded, pointer_to(builder, target, to, block.type), align=1)
+    return _bits(builder, _past_ascii(builder, block))
+
+
+@operation(types.void)
+def keep_words(builder: Any, target: Any, to: Any, source: Any, start: Any) -> None:
+    """Copy 32 folded bytes, with 0 for the punctuation that `lower_ascii` left."""
+    block = _load(builder, source, start, I8, 32)
+    in_ascii = builder.or_(_within(builder, block, "a", 26), _within(builder, block, "0", 10))
+    kept = builder.select(
+        builder.or_(in_ascii, _past_ascii(builder, block)), block, _like(block, 0)
+    )
+    builder.store(kept, pointer_to(builder, target, to, block.type), align=1)
 
 
 @operation(types.int64)
@@ -95,8 +134,7 @@ def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
 
 @operation(_SHORTS)
 def repeat(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), builder.trunc(number, I16), I64(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return _spread(builder, number, I16, LANES)
 
 
 @operation(_SHORTS)

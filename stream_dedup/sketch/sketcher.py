@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_dedup.sketch import layout, passages, shingle_set, signature
 from stream_dedup.sketch.compiled import Bytes, Words, inlined, routine, view
-from stream_dedup.sketch.folding import fold, release
+from stream_dedup.sketch.form_layout import load_carry, save_carry
 from stream_dedup.sketch.hashing import (
     FIRST_LANES,
     ONE,
@@ -21,6 +21,7 @@ from stream_dedup.sketch.hashing import (
 )
 from stream_dedup.sketch.intrinsics import copy_bytes, fill_bytes, load_word, store_word, view_words
 from stream_dedup.sketch.layout import HEADER_WORDS, header
+from stream_dedup.sketch.reading import read_block, read_rest
 from stream_dedup.sketch.signature import own_signature
 from stream_dedup.sketch.units import cut_units
 from stream_dedup.sketch.workspace import BLOCK, Workspace
@@ -45,6 +46,8 @@ def _load_shingles(work: Workspace, previous: Words) -> None:
 @inlined
 def _load_tail(work: Workspace, previous: Words) -> tuple[int, Lanes]:
     """Resume at the end of `previous`. Returns its number of units, and its fingerprint's state."""
+    if work.forms.wanted:
+        load_carry(work.forms, previous, layout.carry_at(work, previous) if len(previous) else 0)
     if not len(previous):
         work.held, work.partial, work.partial_state = 0, ZERO, 0
         fill_bytes(work.units, 8 * work.recent_count, 0)
@@ -62,9 +65,11 @@ def _save_tail(work: Workspace, out: Words, total: int, lanes: Lanes) -> None:
     head.held, head.partial, head.partial_state = work.held, work.partial, work.partial_state
     head.units, head.flags = total, 0
     head.lanes[0], head.lanes[1], head.lanes[2], head.lanes[3] = lanes
-    out[layout.hashes_at(work, out) - 1] = ZERO
+    out[layout.carry_at(work, out) - 1] = ZERO
     copy_bytes(out, HEADER_WORDS, work.units, 0, 8 * work.recent_count)
     copy_bytes(out, layout.held_at(work), work.segment, 0, 4 * work.held)
+    if work.forms.wanted:
+        save_carry(work.forms, out, layout.carry_at(work, out))
 
 
 @routine
@@ -133,7 +138,7 @@ def sketch_text(
     total, lanes = _load_tail(work, previous)
     recent = work.recent_count
     while at < end:
-        length, at = fold(work, text, at, min(at + BLOCK, end))
+        length, at = read_block(work, text, at, end)
         last = cut_units(work, length)
         if work.passages.wanted:
             passages.add_units(work, last, False)
@@ -144,9 +149,9 @@ def sketch_text(
     _save_tail(work, out, total, lanes)
 
     # What follows treats the text as ended, and leaves the saved tail as it is.
-    length = release(work, 0, work.held)
-    work.folded[length] = 0
-    last = cut_units(work, length + 1)
+    last = min(cut_units(work, read_rest(work)), recent + layout.MAX_PROVISIONAL)
+    if work.forms.state.words < work.forms.min_words:
+        header(out).flags |= layout.TOO_SHORT
     if work.passages.wanted:
         passages.add_units(work, last, True)
     lanes = xxh64_stripes(lanes, work.units, recent - (total & 3), last)

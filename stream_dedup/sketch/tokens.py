@@ -1,7 +1,7 @@
 """Text and token sets as the kernels take them, and the tokens of a text for people to read."""
 
 from collections.abc import Collection
-from functools import cache
+from functools import lru_cache
 from threading import Lock
 
 import numpy as np
@@ -10,11 +10,15 @@ import xxhash
 from stream_dedup.errors import RecordError
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array, Bytes, kernel
-from stream_dedup.sketch.folding import fold, read_folded, release
+from stream_dedup.sketch.folding import read_folded
+from stream_dedup.sketch.form_layout import load_carry
+from stream_dedup.sketch.intrinsics import view_words
+from stream_dedup.sketch.reading import read_block, read_rest
 from stream_dedup.sketch.simd import PADDING
-from stream_dedup.sketch.workspace import BLOCK, WORKSPACE, new_workspace
+from stream_dedup.sketch.workspace import WORKSPACE, new_workspace
 
 _lock = Lock()
+_DEFAULTS = Settings()
 
 
 def padded(data: bytes) -> Bytes:
@@ -44,10 +48,12 @@ def hash_tokens(tokens: Collection[str | int | bytes]) -> bytes:
 
 @kernel
 def _fold_block(workspace: Array, text: Bytes, at: int, end: int, codes: Array) -> tuple[int, int]:
+    """Returns how many code points it wrote, and where to go on: past `end` once all is done."""
     work = workspace[0]
-    length, at = fold(work, text, at, min(at + BLOCK, end))
-    if at == end:
-        length, work.held = release(work, length, work.held), 0
+    if at == 0:
+        work.held = 0
+        load_carry(work.forms, view_words(work.hashes, 0, 0), 0)
+    length, at = read_block(work, text, at, end) if at < end else (read_rest(work), end + 1)
     count = read = 0
     while read < length:
         code, read = read_folded(work.folded, read)
@@ -56,19 +62,18 @@ def _fold_block(workspace: Array, text: Bytes, at: int, end: int, codes: Array) 
     return count, at
 
 
-@cache
-def _scratch() -> tuple[Array, Array]:
-    return new_workspace(Settings()), np.empty(WORKSPACE["folded"].shape, "<u4")
+@lru_cache(8)
+def _scratch(settings: Settings) -> tuple[Array, Array]:
+    return new_workspace(settings), np.empty(WORKSPACE["folded"].shape, "<u4")
 
 
-def tokenize(text: str) -> list[str]:
-    """The tokens that shingles are made of."""
+def tokenize(text: str, settings: Settings = _DEFAULTS) -> list[str]:
+    """The tokens that shingles are made of, under the text forms of `settings`."""
     data = text.encode(errors="surrogatepass")
     buffer, blocks, at = padded(data), [], 0
     with _lock:
-        workspace, codes = _scratch()
-        workspace["held"] = 0
-        while at < len(data):
+        workspace, codes = _scratch(settings)
+        while at <= len(data):
             count, at = _fold_block(workspace, buffer, at, len(data), codes)
             blocks.append(codes[:count].tobytes())
     return b"".join(blocks).decode("utf-32-le").split()

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_dedup.settings import Settings, parse_shingle
-from stream_dedup.sketch.minhash import MinHash
+from stream_dedup.sketch.minhash import MinHash, sketch_with
 from stream_dedup.tuning.accuracy import wilson_interval
-from stream_dedup.tuning.units import Numbers, Units, cut_units
+from stream_dedup.tuning.units import Numbers, Units
 
 CONFIDENCE = 0.95
 _EMPTY_SLOT = 65_535
@@ -30,6 +30,8 @@ class Side(msgspec.Struct):
     containment: float
     passages: list[Passage]
     path: str = ""
+    # It has fewer words than `--min-words`, so the detector would match it with nothing.
+    too_short: bool = False
 
 
 class Comparison(msgspec.Struct, kw_only=True):
@@ -49,23 +51,25 @@ class Comparison(msgspec.Struct, kw_only=True):
     b: Side
 
 
-def compare_texts(a: str, b: str, settings: Settings) -> Comparison:
+def compare_texts(a: str, b: str, settings: Settings, *, passages: bool = True) -> Comparison:
     """Shingles are compared whole, not by their hashes, so the figures are exact."""
-    unit, size = parse_shingle(settings.shingle)
+    size = parse_shingle(settings.shingle)[1]
     vocabulary: dict[str, int] = {}
-    units = [cut_units(text, unit == "char", vocabulary) for text in (a, b)]
+    units = [Units(text, settings, vocabulary) for text in (a, b)]
     shingles = _number_shingles(units[0].numbers, units[1].numbers, size)
     sets = [np.unique(numbers) for numbers in shingles]
     shared = np.intersect1d(sets[0], sets[1], assume_unique=True)
     comparison = _measure(
         (len(sets[0]), len(sets[1])),
         len(shared),
-        (_sketch(settings, a), _sketch(settings, b)),
+        (sketch_with(settings, a), sketch_with(settings, b)),
         settings,
     )
     comparison.identical &= np.array_equal(units[0].numbers, units[1].numbers)
-    comparison.a.passages = _passages(a, units[0], np.isin(shingles[0], shared), size)
-    comparison.b.passages = _passages(b, units[1], np.isin(shingles[1], shared), size)
+    for side, own, numbers in zip((comparison.a, comparison.b), units, shingles, strict=True):
+        side.too_short = own.words < settings.min_words
+        if passages:
+            side.passages = _passages(own, np.isin(numbers, shared), size)
     return comparison
 
 
@@ -74,7 +78,7 @@ def compare_sets(
 ) -> Comparison:
     """Ready-made sets have no order, and so no passages."""
     ours, theirs = set(map(str, a)), set(map(str, b))
-    sketches = _sketch(settings), _sketch(settings)
+    sketches = sketch_with(settings), sketch_with(settings)
     sketches[0].update_tokens(ours)
     sketches[1].update_tokens(theirs)
     comparison = _measure((len(ours), len(theirs)), len(ours & theirs), sketches, settings)
@@ -82,16 +86,10 @@ def compare_sets(
     return comparison
 
 
-def count_shingles(text: str, shingle: str) -> int:
+def count_shingles(text: str, settings: Settings) -> int:
     """Distinct shingles in a text."""
-    unit, size = parse_shingle(shingle)
-    numbers = cut_units(text, unit == "char", {}).numbers
+    numbers, size = Units(text, settings, {}).numbers, parse_shingle(settings.shingle)[1]
     return len(np.unique(_number_shingles(numbers, numbers[:0], size)[0]))
-
-
-def _sketch(settings: Settings, text: str | None = None) -> MinHash:
-    length = settings.signature_length
-    return MinHash(text, shingle=settings.shingle, num_hashes=length, sketch=settings.sketch)
 
 
 def _measure(
@@ -134,13 +132,14 @@ def _number_shingles(a: Numbers, b: Numbers, size: int) -> tuple[Numbers, Number
     return numbers[: max(0, len(a) - size + 1)], numbers[len(a) :]
 
 
-def _passages(text: str, units: Units, is_shared: NDArray[np.bool_], size: int) -> list[Passage]:
+def _passages(units: Units, is_shared: NDArray[np.bool_], size: int) -> list[Passage]:
     firsts = np.flatnonzero(is_shared)
     if not len(firsts):
         return []
     breaks = np.flatnonzero(np.diff(firsts) > size)
     lasts = (firsts[np.r_[breaks, -1]] + size - 1).clip(max=len(units.numbers) - 1)
-    starts, ends = units.starts[firsts[np.r_[0, breaks + 1]]], units.ends[lasts]
+    starts, ends = units.spans()
+    starts, ends = starts[firsts[np.r_[0, breaks + 1]]], ends[lasts]
     spans: list[list[int]] = []
     for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
         # One character, such as ㍿, can give several units.
@@ -148,4 +147,4 @@ def _passages(text: str, units: Units, is_shared: NDArray[np.bool_], size: int) 
             spans[-1][1] = max(spans[-1][1], end)
         elif start < end:
             spans.append([start, end])
-    return [Passage(start, end, text[start:end]) for start, end in spans]
+    return [Passage(start, end, units.text[start:end]) for start, end in spans]

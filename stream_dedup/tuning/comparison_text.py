@@ -32,6 +32,8 @@ def comparison_lines(comparison: Comparison, texts: list[str]) -> Iterator[str]:
         note = f" ({counted(len(side.passages), 'shared passage')})" if comparison.shingle else ""
         if not side.shingles:
             note = " (no token, so it matches nothing)"
+        elif side.too_short:
+            note = " (under --min-words, so it matches nothing)"
         yield "\n" + heading(f"{letter}: {one_line(side.path)}") + note
         if side.passages:
             yield "".join(_highlighted(text, side.passages)).strip("\n")

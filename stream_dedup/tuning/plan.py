@@ -45,6 +45,16 @@ class Pair(msgspec.Struct):
     match_excerpt: str
 
 
+class PresetOutcome(msgspec.Struct):
+    """What a preset finds, with no other option. `loosest` is the least alike pair it reports."""
+
+    preset: str
+    alerts: int
+    passage_alerts: int
+    dropped: int
+    loosest: Pair | None
+
+
 class Findings(msgspec.Struct):
     """The `sample` of `tune --json`. `complete` is false if the input was longer."""
 
@@ -53,6 +63,7 @@ class Findings(msgspec.Struct):
     complete: bool
     thresholds: list[Outcome]
     borderline: list[Pair]
+    presets: list[PresetOutcome]
 
 
 class Plan(msgspec.Struct, kw_only=True):
@@ -63,6 +74,10 @@ class Plan(msgspec.Struct, kw_only=True):
     shingle: str
     sketch: str
     verify: str
+    fold: tuple[str, ...]
+    ignore: tuple[str, ...]
+    keep_symbols: bool
+    min_words: int
     num_hashes: int
     bands: int
     rows: int
@@ -110,6 +125,10 @@ def make_plan(settings: Settings, recall: float, error: float | None, confidence
         shingle=settings.shingle,
         sketch=settings.sketch,
         verify=settings.verify,
+        fold=settings.fold,
+        ignore=settings.ignore,
+        keep_symbols=settings.keep_symbols,
+        min_words=settings.min_words,
         num_hashes=length,
         bands=bands,
         rows=rows,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from click import style
 
 from stream_dedup.tuning.output import counted, heading, one_line
-from stream_dedup.tuning.plan import Findings, Plan
+from stream_dedup.tuning.plan import Findings, Pair, Plan, PresetOutcome
 
 _BAR = 40
 
@@ -64,9 +64,26 @@ def _sample_lines(sample: Findings, threshold: float, block: str) -> Iterator[st
     for pair in sample.borderline:
         side = "reaches" if pair.similarity >= threshold else "is under"
         yield f"  {pair.similarity:.3f} {side} the threshold"
-        names = one_line(pair.id), one_line(pair.match)
-        for name, excerpt in zip(names, (pair.excerpt, pair.match_excerpt), strict=True):
-            yield f"    {name:{max(map(len, names))}}  {one_line(excerpt)}"
+        yield from _pair_lines(pair)
+    yield from _preset_lines(sample.presets)
+
+
+def _preset_lines(outcomes: list[PresetOutcome]) -> Iterator[str]:
+    yield "\n" + heading("Presets, each with no other option")
+    yield "      preset   alerts  dropped"
+    for each in outcomes:
+        more = f"  and {counted(each.passage_alerts, 'passage alert')}" * bool(each.passage_alerts)
+        yield f"  {each.preset:>10} {each.alerts:8,} {each.dropped:8,}{more}"
+    for each in outcomes:
+        if each.loosest:
+            yield f"  The least alike pair under {each.preset}: {each.loosest.similarity:.3f}"
+            yield from _pair_lines(each.loosest)
+
+
+def _pair_lines(pair: Pair) -> Iterator[str]:
+    names = one_line(pair.id), one_line(pair.match)
+    for name, excerpt in zip(names, (pair.excerpt, pair.match_excerpt), strict=True):
+        yield f"    {name:{max(map(len, names))}}  {one_line(excerpt)}"
 
 
 def _similarity(value: float) -> str:

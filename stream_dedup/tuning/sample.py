@@ -1,4 +1,4 @@
-"""What the real detector finds in a sample, threshold by threshold."""
+"""What the real detector finds in a sample, threshold by threshold and preset by preset."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,11 +9,12 @@ from statistics import mean
 
 from stream_dedup.detector import Detector
 from stream_dedup.index.sizing import bytes_per_document
+from stream_dedup.presets import PRESETS, with_preset
 from stream_dedup.records import Document, DuplicateAlert
 from stream_dedup.settings import Settings
 from stream_dedup.tuning.comparison import compare_sets, compare_texts, count_shingles
-from stream_dedup.tuning.plan import Findings, Outcome, Pair, with_recall
-from stream_dedup.tuning.units import cut_units
+from stream_dedup.tuning.plan import Findings, Outcome, Pair, PresetOutcome, with_recall
+from stream_dedup.tuning.units import Units
 
 THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 PAIRS_EACH_SIDE = 3
@@ -23,36 +24,67 @@ _DOCUMENTS_SIZED = 500
 _BATCH = 5_000
 _BEFORE, _AFTER = 30, 60
 
+# A document's scope, if any, and id; and those of a document and its match.
+Name = tuple[str | None, str]
+Ids = tuple[Name, Name]
+
+
+class _Trial:
+    """One pass of a detector over the sample."""
+
+    def __init__(
+        self, documents: list[Document], steady: dict[Name, Document], settings: Settings
+    ) -> None:
+        self.alerts: Counter[str] = Counter()
+        self.dropped = self.rejected = 0
+        # Of each steady document with its best match, if that is steady too.
+        self.estimates: dict[Ids, float] = {}
+        detector = Detector.from_settings(settings)
+        for start in range(0, len(documents), _BATCH):
+            result = detector.add_batch(documents[start : start + _BATCH])
+            self.dropped += len(result.dropped)
+            self.rejected += len(result.rejected)
+            for alert in result.alerts:
+                self.alerts[alert.type] += 1
+                if isinstance(alert, DuplicateAlert):
+                    best, scope = alert.matches[0], alert.scope or None
+                    ours, theirs = (scope, alert.id), (scope, best.id)
+                    if ours in steady and theirs in steady:
+                        self.estimates[ours, theirs] = best.similarity
+
 
 def study(documents: list[Document], settings: Settings, recall: float) -> Findings:
     """Counts are those that `scan` gives with the options that `tune` would print."""
     below = max(round(settings.threshold - 0.1, 6), settings.threshold / 2)
-    times_written = Counter(document.id for document in documents)
+    times_written = Counter(map(_name, documents))
     # Only a document that never changed is still the one that its alert spoke of.
-    steady = {str(each.id): each for each in documents if times_written[each.id] == 1}
-    outcomes, rejected = [], 0
-    estimates: dict[tuple[str, str], float] = {}
+    steady = {_name(each): each for each in documents if times_written[_name(each)] == 1}
+    outcomes, borderline = [], []
     for threshold in sorted({*THRESHOLDS, below, settings.threshold}):
-        trial = settings
+        tried = settings
         if threshold != settings.threshold:
-            trial = with_recall(replace(trial, threshold=threshold, bands=None, rows=None), recall)
-        detector, outcome, rejected = Detector.from_settings(trial), Outcome(threshold), 0
-        for start in range(0, len(documents), _BATCH):
-            result = detector.add_batch(documents[start : start + _BATCH])
-            outcome.alerts += len(result.alerts)
-            outcome.dropped += len(result.dropped)
-            rejected += len(result.rejected)
-            for alert in result.alerts if threshold == below else ():
-                if (
-                    isinstance(alert, DuplicateAlert)
-                    and alert.id in steady
-                    and alert.matches[0].id in steady
-                ):
-                    estimates[alert.id, alert.matches[0].id] = alert.matches[0].similarity
-        outcomes.append(outcome)
-    return Findings(
-        len(documents), rejected, True, outcomes, _borderline(estimates, steady, settings)
-    )
+            tried = with_recall(replace(tried, threshold=threshold, bands=None, rows=None), recall)
+        trial = _Trial(documents, steady, tried)
+        outcomes.append(Outcome(threshold, trial.alerts["duplicate"], trial.dropped))
+        if threshold == below:
+            borderline = _borderline(trial.estimates, steady, settings)
+    presets = [_try_preset(preset, documents, steady) for preset in PRESETS]
+    return Findings(len(documents), trial.rejected, True, outcomes, borderline, presets)
+
+
+def _name(document: Document) -> Name:
+    return None if document.scope is None else str(document.scope), str(document.id)
+
+
+def _try_preset(
+    preset: str, documents: list[Document], steady: dict[Name, Document]
+) -> PresetOutcome:
+    settings = with_preset(preset, {})
+    trial = _Trial(documents, steady, settings)
+    ids = min(trial.estimates, key=trial.estimates.__getitem__, default=None)
+    loosest = ids and _pair(steady[ids[0]], steady[ids[1]], settings)
+    alerts = trial.alerts
+    return PresetOutcome(preset, alerts["duplicate"], alerts["passage"], trial.dropped, loosest)
 
 
 def mean_bytes(documents: list[Document], settings: Settings) -> int:
@@ -65,7 +97,7 @@ def mean_bytes(documents: list[Document], settings: Settings) -> int:
 
 def _bytes_of(document: Document, settings: Settings) -> int:
     if document.tokens is None:
-        shingles = count_shingles(document.text or "", settings.shingle)
+        shingles = count_shingles(document.text or "", settings)
     else:
         shingles = len(set(document.tokens))
     names = f"{document.id}{document.url or ''}".encode(errors="surrogatepass")
@@ -74,43 +106,48 @@ def _bytes_of(document: Document, settings: Settings) -> int:
 
 
 def _borderline(
-    estimates: dict[tuple[str, str], float], steady: dict[str, Document], settings: Settings
+    estimates: dict[Ids, float], steady: dict[Name, Document], settings: Settings
 ) -> list[Pair]:
     threshold = settings.threshold
     nearest = sorted(estimates, key=lambda ids: abs(estimates[ids] - threshold))
-    pairs = [
-        _pair(steady[ours], steady[theirs], settings)
+    exact = {
+        ids: _similarity(steady[ids[0]], steady[ids[1]], settings)
         for above in (True, False)
-        for ours, theirs in [ids for ids in nearest if (estimates[ids] >= threshold) == above][
+        for ids in [ids for ids in nearest if (estimates[ids] >= threshold) == above][
             : _PAIRS_CHECKED // 2
         ]
-    ]
+    }
     close = sorted(
-        (pair for pair in pairs if abs(pair.similarity - threshold) <= _BORDER),
-        key=lambda pair: -pair.similarity,
+        (ids for ids in exact if abs(exact[ids] - threshold) <= _BORDER),
+        key=lambda ids: -exact[ids],
     )
-    border = sum(pair.similarity >= threshold for pair in close)
-    return close[max(0, border - PAIRS_EACH_SIDE) : border + PAIRS_EACH_SIDE]
+    border = sum(exact[ids] >= threshold for ids in close)
+    shown = close[max(0, border - PAIRS_EACH_SIDE) : border + PAIRS_EACH_SIDE]
+    return [_pair(steady[ours], steady[theirs], settings) for ours, theirs in shown]
+
+
+def _similarity(ours: Document, theirs: Document, settings: Settings) -> float:
+    if ours.tokens is None and theirs.tokens is None:
+        return compare_texts(ours.text or "", theirs.text or "", settings, passages=False).jaccard
+    return compare_sets(ours.tokens or (), theirs.tokens or (), settings).jaccard
 
 
 def _pair(ours: Document, theirs: Document, settings: Settings) -> Pair:
     if ours.tokens is None and theirs.tokens is None:
-        comparison = compare_texts(ours.text or "", theirs.text or "", settings)
-        excerpts = _first_difference(ours.text or "", theirs.text or "")
+        excerpts = _first_difference([ours.text or "", theirs.text or ""], settings)
     else:
         a, b = (set(map(str, each.tokens or ())) for each in (ours, theirs))
-        comparison = compare_sets(a, b, settings)
         excerpts = (f"only here: {', '.join(sorted(only))}"[:_AFTER] for only in (a - b, b - a))
-    return Pair(comparison.jaccard, str(ours.id), str(theirs.id), *excerpts)
+    return Pair(_similarity(ours, theirs, settings), str(ours.id), str(theirs.id), *excerpts)
 
 
-def _first_difference(*texts: str) -> Iterator[str]:
+def _first_difference(texts: list[str], settings: Settings) -> Iterator[str]:
     """Around the first token that differs, since case and punctuation count for nothing."""
     vocabulary: dict[str, int] = {}
-    flat = [" ".join(text.split()) for text in texts]
-    units = [cut_units(text, False, vocabulary) for text in flat]
+    by_word = replace(settings, shingle="word:1")
+    units = [Units(" ".join(text.split()), by_word, vocabulary) for text in texts]
     same = sum(takewhile(bool, map(eq, *(each.numbers.tolist() for each in units))))
-    for text, each in zip(flat, units, strict=True):
-        at = int(each.ends[same - 1]) if same else 0
+    for each in units:
+        at = int(each.spans()[1][same - 1]) if same else 0
         start, end = max(0, at - _BEFORE), at + _AFTER
-        yield "..." * (start > 0) + text[start:end] + "..." * (end < len(text))
+        yield "..." * (start > 0) + each.text[start:end] + "..." * (end < len(each.text))

@@ -3,48 +3,80 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_dedup.settings import Settings, parse_shingle
+from stream_dedup.sketch.minhash import sketch_with, unit_count
 from stream_dedup.sketch.tokens import tokenize
 
 Numbers = NDArray[np.int64]
 
 
-class Units(NamedTuple):
-    """Equal units have equal numbers, all above 0. `text[starts[n]:ends[n]]` gave unit `n`."""
+class Units:
+    """A text's words, or its characters. Equal units have equal `numbers`, all above 0.
 
-    numbers: Numbers
-    starts: Numbers
-    ends: Numbers
+    Texts that are to be compared share one vocabulary, which this adds to.
+    """
+
+    def __init__(self, text: str, settings: Settings, vocabulary: dict[str, int]) -> None:
+        self.text, self._settings = text, settings
+        self._by_char = parse_shingle(settings.shingle)[0] == "char"
+        tokens = tokenize(text, settings)
+        self.words, self._letters = len(tokens), "".join(tokens)
+        lengths = np.fromiter(map(len, tokens), np.int64, len(tokens))
+        self._lasts = lengths.cumsum() - 1
+        self._firsts = self._lasts - lengths + 1
+        if self._by_char:
+            self.numbers = np.insert(_code_points(self._letters), self._gaps(), ord(" "))
+        else:
+            numbers = [vocabulary.setdefault(token, len(vocabulary) + 1) for token in tokens]
+            self.numbers = np.array(numbers, np.int64)
+
+    def spans(self) -> tuple[Numbers, Numbers]:
+        """Starts and ends: `text[starts[n]:ends[n]]` gave unit `n`."""
+        if self._settings.forms:
+            is_letter = np.insert(np.ones(len(self._letters), bool), self._gaps(), False)
+            starts, ends = _trace(self.text, self._settings, np.flatnonzero(is_letter))
+        else:
+            starts, ends = _locate(self._letters, self.text)
+        if not self._by_char:
+            return starts[self._firsts], ends[self._lasts]
+        # A space starts late and ends early, so no passage starts or ends with one.
+        gaps = self._gaps()
+        return np.insert(starts, gaps, starts[gaps]), np.insert(ends, gaps, ends[gaps - 1])
+
+    def _gaps(self) -> Numbers:
+        """The letters that a space stands before."""
+        unspaced = _each(self._letters, lambda letter: _is_unspaced(letter, self._settings))
+        firsts: Numbers = self._firsts[1:]
+        return firsts[np.flatnonzero(unspaced[firsts] & unspaced[self._lasts[:-1]] == 0)]
 
 
-def cut_units(text: str, by_char: bool, vocabulary: dict[str, int]) -> Units:
-    """Texts that are to be compared share one vocabulary, which this adds to."""
-    tokens = tokenize(text)
-    letters = "".join(tokens)
-    starts, ends = _locate(letters, text)
-    lengths = np.fromiter(map(len, tokens), np.int64, len(tokens))
-    lasts = lengths.cumsum() - 1
-    firsts = lasts - lengths + 1
-    if not by_char:
-        numbers = [vocabulary.setdefault(token, len(vocabulary) + 1) for token in tokens]
-        return Units(np.array(numbers, np.int64), starts[firsts], ends[lasts])
-    unspaced = _each(letters, _is_unspaced)
-    gaps = firsts[1:][unspaced[firsts[1:]] & unspaced[lasts[:-1]] == 0]
-    # A space starts late and ends early, so no passage starts or ends with one.
-    return Units(
-        np.insert(_code_points(letters), gaps, ord(" ")),
-        np.insert(starts, gaps, starts[gaps]),
-        np.insert(ends, gaps, ends[gaps - 1]),
-    )
+def _trace(text: str, settings: Settings, places: Numbers) -> tuple[Numbers, Numbers]:
+    """The span of the text behind the folded characters at these places, under the text forms.
+
+    The text is sketched bit by bit. A character comes from the bit after which it is there to stay.
+    """
+    whole = r"&#?\w+;|<[^<>\s]*>|" * ("markup" in settings.ignore)
+    whole += "[A-Za-z]+|" * (parse_shingle(settings.shingle)[0] == "word")
+    marks = "".join(filter(_is_mark, set(text)))
+    bits = re.findall(f"(?s)(?:{whole}.)" + f"[{marks}]*" * bool(marks), text)
+    sketch, counts = sketch_with(replace(settings, shingle="char:1", sketch="one-pass")), []
+    for bit in bits:
+        sketch.update(bit)
+        counts.append(unit_count(sketch))
+    lasting = np.minimum.accumulate(np.array(counts[::-1], np.int64))[::-1]
+    found = np.searchsorted(lasting, places, "right").clip(max=len(bits) - 1)
+    bounds = np.cumsum([0, *map(len, bits)])
+    return bounds[found], bounds[found + 1]
 
 
 def _locate(letters: str, text: str) -> tuple[Numbers, Numbers]:
-    """The span of the text behind each folded letter.
+    """The span of the text behind each folded letter, where no text form is on.
 
     Folding splits and joins characters, but a letter's canonical parts are the same either way.
     So both sides are measured in those parts, and lined up by their running totals.
@@ -91,5 +123,5 @@ def _folded_parts(text: str) -> int:
 
 
 @lru_cache(1 << 16)
-def _is_unspaced(letter: str) -> bool:
-    return len(tokenize(f"0{letter}")) > 1
+def _is_unspaced(letter: str, settings: Settings) -> bool:
+    return not letter.isascii() and len(tokenize(f"x{letter}", settings)) > 1

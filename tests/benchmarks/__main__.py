@@ -5,10 +5,11 @@ import json
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import memory, processes, scaling, sketches, speed
+from tests.benchmarks import forms, labelled, memory, processes, scaling, sketches, speed
 from tests.benchmarks.workloads import generated_news, generated_tweets, read_texts
+from tests.support import CORPORA
 
-PARTS = ("speed", "memory", "scaling", "processes", "sketches")
+PARTS = ("speed", "memory", "scaling", "processes", "sketches", "forms", "labelled")
 
 
 def write_stream(path, texts):
@@ -23,6 +24,13 @@ def main():
     parser.add_argument("corpora", nargs="*", type=Path, help="JSON Lines files with a text field")
     parser.add_argument("--documents", type=int, default=1_000_000, help="in the generated stream")
     parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument(
+        "--labelled",
+        type=Path,
+        default=CORPORA,
+        metavar="FOLDER",
+        help="the corpora, with labelled/ among them (default: TEST_CORPORA)",
+    )
     parser.add_argument("--chart", type=Path, help="a PNG to draw the rates in")
     options = parser.parse_args()
     parts, news = options.only or PARTS, list(generated_news(options.documents))
@@ -40,6 +48,10 @@ def main():
         scaling.measure(news)
     if "sketches" in parts:
         sketches.measure()
+    if "forms" in parts:
+        forms.measure({path.name: read_texts(path) for path in options.corpora}, news[:20_000])
+    if "labelled" in parts:
+        labelled.measure(options.labelled)
     with tempfile.TemporaryDirectory() as folder:
         large = write_stream(Path(folder, "large.jsonl"), news)
         if "memory" in parts:

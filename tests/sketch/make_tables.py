@@ -29,6 +29,14 @@ def compositions():
             yield int(parts[0], 16) << 21 | int(parts[1], 16), ord(char)
 
 
+def paged(entries, starts):
+    """Where each page of entries starts. `starts` gathers the distinct pages."""
+    return [
+        starts.setdefault(page.tobytes(), len(starts) << unicode.PAGE_BITS)
+        for page in entries.view(np.uint8).reshape(len(CHARS) >> unicode.PAGE_BITS, -1)
+    ]
+
+
 def build():
     pairs, composites = zip(*sorted(compositions()), strict=True)
     seconds = {pair & 0x1FFFFF for pair in pairs} | HANGUL_VOWELS_AND_TRAILS
@@ -52,10 +60,7 @@ def build():
         entry["attaches"] = unicodedata.combining(decomposed[0]) or ord(decomposed[0]) in seconds
 
     starts = {}
-    pages = [
-        starts.setdefault(page.tobytes(), len(starts) << unicode.PAGE_BITS)
-        for page in entries.view(np.uint8).reshape(len(CHARS) >> unicode.PAGE_BITS, -1)
-    ]
+    pages = paged(entries, starts)
     return {
         "pages": np.array(pages, "<i4"),
         "characters": np.frombuffer(b"".join(starts), unicode.CHARACTER),

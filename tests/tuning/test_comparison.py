@@ -1,3 +1,4 @@
+import re
 import unicodedata
 
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.tokens import tokenize
 from stream_dedup.tuning.comparison import compare_sets, compare_texts, count_shingles
-from stream_dedup.tuning.units import cut_units
+from stream_dedup.tuning.units import Units
 from tests.support import prose
 
 pytestmark = pytest.mark.slow
@@ -47,7 +48,7 @@ def test_exact_similarity_is_the_detectors_own(shared, a, b, shingle):
     # A signature this long lists every shingle.
     comparison = compare(shared + a, shared + b, shingle, num_hashes=4096)
     assert comparison.jaccard == comparison.estimate
-    assert comparison.a.shingles == count_shingles(shared + a, shingle)
+    assert comparison.a.shingles == count_shingles(shared + a, Settings(shingle=shingle))
 
 
 WORDS = st.lists(st.sampled_from("abc"), min_size=4, max_size=25)
@@ -67,8 +68,8 @@ def test_passages_cover_just_the_shared_shingles(a, b, size):
 @example("=\u0301\u0338 x")
 def test_no_text_shifts_the_places_of_the_words_after_it(text):
     whole = f"{text} Last-word"
-    units = cut_units(whole, False, {})
-    spans = [whole[start:end] for start, end in zip(units.starts, units.ends, strict=True)]
+    units = Units(whole, Settings(), {})
+    spans = [whole[start:end] for start, end in zip(*units.spans(), strict=True)]
     assert spans[-2:] == ["Last", "word"]
     for token, span in zip(tokenize(whole), spans, strict=True):
         assert token in "".join(tokenize(span))
@@ -123,3 +124,27 @@ def test_the_interval_holds_the_truth_as_often_as_it_claims(sketch, words):
         held += low <= comparison.jaccard <= high
     # Three standard deviations under 95% of 150.
     assert held >= 135
+
+
+@pytest.mark.parametrize("shingle", ["word:3", "char:9"])
+@pytest.mark.parametrize(
+    ("forms", "a", "b", "passage"),
+    [
+        ({"fold": "accents"}, "Un cafe\u0301 très noir.", "cafe tres noir", "cafe\u0301 très noir"),
+        ({"fold": "hyphens"}, "A-\nh, the foot-\nbridge fell", "the footbridge fell", None),
+        ({"ignore": "urls,numbers"}, "@ www.a.example Red 4x fox ran 7", "red fox ran", None),
+        (
+            {"ignore": "markup"},
+            '<p id="x y">&Eacute;mile <b>ran</b> off</p>',
+            "émile ran off",
+            None,
+        ),
+        ({"keep_symbols": True}, "if (one + two)", "one+two", "one + two"),
+    ],
+)
+def test_a_passage_is_shown_as_it_was_written_under_the_forms(forms, a, b, passage, shingle):
+    comparison = compare(a, b, shingle, **forms)
+    [shown] = passages(comparison.a)
+    assert comparison.b.containment == 1
+    assert comparison.estimate == comparison.jaccard
+    assert shown == (passage or re.search("the.*fell|Red.*ran|&E.*off", a, re.DOTALL)[0])

@@ -14,6 +14,7 @@ from stream_dedup.sketch.minhash import sketch_with, unit_count
 from stream_dedup.sketch.tokens import tokenize
 
 Numbers = NDArray[np.int64]
+_LEAD_IN = "a b "
 
 
 class Units:
@@ -65,10 +66,12 @@ def _trace(text: str, settings: Settings, places: Numbers) -> tuple[Numbers, Num
     whole += "[A-Za-z]+|" * (parse_shingle(settings.shingle)[0] == "word")
     marks = "".join(filter(_is_mark, set(text)))
     bits = re.findall(f"(?s)(?:{whole}.)" + f"[{marks}]*" * bool(marks), text)
-    sketch, counts = sketch_with(replace(settings, shingle="char:1", sketch="one-pass")), []
+    # Only a sketch that has outgrown its list of distinct shingles counts every character.
+    tiny = replace(settings, shingle="char:1", num_hashes=1, bands=None, rows=None)
+    sketch, counts = sketch_with(tiny, _LEAD_IN), []
     for bit in bits:
         sketch.update(bit)
-        counts.append(unit_count(sketch))
+        counts.append(unit_count(sketch) - len(_LEAD_IN))
     lasting = np.minimum.accumulate(np.array(counts[::-1], np.int64))[::-1]
     found = np.searchsorted(lasting, places, "right").clip(max=len(bits) - 1)
     bounds = np.cumsum([0, *map(len, bits)])

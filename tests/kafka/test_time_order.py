@@ -3,8 +3,8 @@ from collections import deque
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_dedup.kafka.client.messages import NO_MESSAGES, Message, Messages
-from stream_dedup.kafka.input.time_order import take_in_time_order
+from stream_dedup.kafka.client.messages import Message, Messages
+from stream_dedup.kafka.input.time_order import Merge, Queue
 
 
 @given(
@@ -25,13 +25,18 @@ def test_the_order_is_the_same_however_the_fetches_fall(times, fetch_size, most,
         expected.append(min(filter(None, rest), key=lambda queue: queue[0].timestamp).popleft())
 
     unfetched, taken = backlog(), []
-    queues = dict.fromkeys(range(len(times)), NO_MESSAGES)
+    queues = {partition: Queue() for partition in range(len(times))}
     while any(unfetched) or any(queues.values()):
-        empty = next((p for p, queue in queues.items() if not queue and unfetched[p]), None)
-        if empty is not None:
-            count = min(fetch_size, len(unfetched[empty]))
-            queues[empty] = Messages.of(unfetched[empty].popleft() for _ in range(count))
-        step = take_in_time_order(queues, {p for p in queues if unfetched[p]}, most, most_bytes)
+        merge = Merge(most, most_bytes)
+        while not merge.is_full and (any(unfetched) or any(queues.values())):
+            empty = next((p for p, queue in queues.items() if not queue and unfetched[p]), None)
+            for _ in range(0 if empty is None else 2):
+                count = min(fetch_size, len(unfetched[empty]))
+                queues[empty].extend(
+                    [Messages.of(unfetched[empty].popleft() for _ in range(count))]
+                )
+            merge.take(queues, {p for p in queues if unfetched[p]})
+        step = merge.messages()
         assert len(step) <= most and step[:-1].value_bytes < most_bytes
         taken += step
     assert taken == expected

@@ -12,7 +12,7 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 from stream_dedup.kafka.client.batch_packing import BATCH_HEADER_BYTES, pack
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.messages import Messages, Outgoing, bulk_of
-from stream_dedup.kafka.client.writer import TooLarge, Writer
+from stream_dedup.kafka.client.writer import OffsetWriter, TooLarge, Writer
 from stream_dedup.kafka.publish import Publisher
 from tests.kafka.pipeline import wait_until
 from tests.support import prose
@@ -117,6 +117,21 @@ def test_stock_clients_read_what_was_meant(make_pipeline, codec):
         meant = by_place(records, writer.flush())
     assert read_with_kafka_python(pipeline) == meant
     assert read_with_librdkafka(pipeline, len(records)) == meant
+
+
+def test_a_commits_records_keep_their_order_whether_or_not_they_wait_for_the_flush(pipeline):
+    def record(size):
+        return Outgoing(pipeline.input, b"key", b"x" * size)
+
+    with closing(OffsetWriter(Connection(bootstrap_servers=pipeline.servers), 1 << 19, None)) as w:
+        w.send([record(1)])
+        w.send([record(2)])
+        assert w.flush() == [0, 1]
+        w.send([record(300_000)] * 2)
+        wait_until(lambda: sum(pipeline.offsets(pipeline.input).values()) > 2)
+        w.send([record(3)])
+        assert w.flush() == [2, 3, 4]
+    assert [len(r.value) for r in pipeline.read(pipeline.input)] == [1, 2, 300_000, 300_000, 3]
 
 
 def test_a_batch_that_the_broker_finds_too_large_is_split(make_pipeline):

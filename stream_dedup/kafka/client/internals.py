@@ -52,6 +52,7 @@ USED = {
     _TRANSACTIONS: "is_partition_added last_error maybe_add_partition_to_transaction "
     "transition_to_fatal_error",
     "protocol.consumer.metadata": "ConsumerProtocolAssignment ConsumerProtocolSubscription",
+    "protocol.frame:KafkaBytes": "_idx",
     "record.memory_records:MemoryRecords": "_buffer next_batch",
     "record.memory_records:MemoryRecordsBuilder": "base_sequence buffer close compression_rate "
     "is_full next_offset producer_epoch producer_id set_producer_state size_in_bytes",
@@ -70,6 +71,8 @@ REPLACED = {
     "net.compat:KafkaNetClient.send": ("self node_id request", "producer.sender:Sender"),
     "net.transport:KafkaSSLTransport._sock_recv": ("self", "net.transport:KafkaSSLTransport"),
     "net.transport:KafkaTCPTransport._sock_recv": ("self", "net.transport:KafkaTCPTransport"),
+    "protocol.frame:KafkaBytes.read": ("self nbytes", "protocol.parser:KafkaProtocol"),
+    "protocol.frame:KafkaBytes.write": ("self data", "protocol.parser:KafkaProtocol"),
     f"{_TRANSACTIONS}.bump_producer_id_and_epoch": ("self", "producer.sender:Sender"),
 }
 

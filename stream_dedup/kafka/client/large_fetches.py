@@ -1,4 +1,4 @@
-"""Makes large fetches cheap. Both changes are to the whole process."""
+"""Makes large fetches cheap. All changes are to the whole process."""
 
 import ctypes
 import ssl
@@ -8,6 +8,7 @@ from typing import Any
 
 from kafka.errors import KafkaConnectionError
 from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
+from kafka.protocol.frame import KafkaBytes
 
 _PIECE_BYTES = 1 << 20
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
@@ -29,6 +30,19 @@ def _receive(self: Any) -> tuple[bytes, Exception | None]:
     return (b"".join(pieces), None) if pieces else (b"", KafkaConnectionError(cause))
 
 
+def _read(self: Any, nbytes: int | None = None) -> bytes:
+    """A response buffer's method: its next bytes, copied once."""
+    start = self._idx
+    self._idx = len(self) if nbytes is None else min(start + nbytes, len(self))
+    return bytes(memoryview(self)[start : self._idx])
+
+
+def _write(self: Any, data: bytes) -> None:
+    """A response buffer's method: take in its next bytes, copied once."""
+    start, self._idx = self._idx, self._idx + len(data)
+    memoryview(self)[start : self._idx] = data
+
+
 def reuse_fetch_buffers() -> None:
     """The client copies a fetch many times, and glibc would map fresh pages for every copy."""
     if sys.platform == "linux":
@@ -38,7 +52,12 @@ def reuse_fetch_buffers() -> None:
 
 
 def receive_in_large_pieces() -> None:
-    """The client asks for 4 KiB at a time, and must win the GIL back after each."""
+    """The client asks for 4 KiB at a time, and must win the GIL back after each.
+
+    It also copies a response twice on the way into its buffer, and twice on the way out.
+    """
     transports: tuple[Any, ...] = (KafkaTCPTransport, KafkaSSLTransport)
     for transport in transports:
         transport._sock_recv = _receive
+    buffer: Any = KafkaBytes
+    buffer.read, buffer.write = _read, _write

@@ -43,7 +43,7 @@ class ReadyBatch(ProducerBatch):
         ]
 
     def hand_to(self, producer: Any) -> None:
-        """All that the producer's own `send` does once it has a batch."""
+        """All that the producer's own `send` does with a batch, but for waking its thread."""
         place, queues = self.topic_partition, producer._accumulator
         producer._ensure_valid_record_size(self.records.unpacked_size)
         if producer.config["transactional_id"]:
@@ -57,7 +57,6 @@ class ReadyBatch(ProducerBatch):
                 queues._incomplete.add(self)
         finally:
             queues._appends_in_progress.decrement()
-        producer._sender.wakeup()
 
     @property
     def is_settled(self) -> bool:

@@ -2,8 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import kafka
@@ -16,13 +16,15 @@ from stream_dedup.kafka.client.batch_packing import pack, warm_packing
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.failures import Interrupted, Refused, failure
 from stream_dedup.kafka.client.membership import Membership, client_offsets
-from stream_dedup.kafka.client.messages import Bulk, Outgoing, bulk_of
+from stream_dedup.kafka.client.messages import Bulk, Messages, Outgoing, bulk_of
 from stream_dedup.kafka.client.offsets import CommittedOffset, Generation, TopicPartition
 from stream_dedup.kafka.client.ready_batch import ReadyBatch
 from stream_dedup.sketch.compiled import Array
 
 # A broker without transactions may lack idempotence too. One request at a time keeps order.
 _NOT_IDEMPOTENT = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+# Up to so much is packed before the client hears of any of it, and then leaves in one request.
+_SMALL_BYTES = 256 << 10
 
 
 class TooLarge(Refused):
@@ -32,6 +34,9 @@ class TooLarge(Refused):
 class Writer:
     """A producer that reports every failed record. After any error, close it and make another."""
 
+    # Whether a flush soon follows each send, so that a few records may wait for it.
+    _is_flushed_soon = False
+
     def __init__(self, connection: Connection, batch_bytes: int, **settings: Any) -> None:
         warm_packing()
         # A partition's last batch leaves when it is flushed, so that one request takes many.
@@ -40,6 +45,9 @@ class Writer:
         # Since the last flush: each batch with its records' places in the order sent.
         self._sent: list[tuple[ReadyBatch, Array]] = []
         self._count = 0
+        # What is not yet in batches, with the same places, by topic and whether to compress it.
+        self._held: dict[tuple[str, bool], list[tuple[Messages, Array]]] = defaultdict(list)
+        self._held_bytes = 0
 
     @staticmethod
     def unfenced(connection: Connection, batch_bytes: int, **settings: Any) -> "Writer":
@@ -57,33 +65,67 @@ class Writer:
 
         Trying to compress signatures would cost as much as making them.
         """
-        codec = self._producer.config["compression_type"] if compress else None
         singles: dict[str, dict[int, Outgoing]] = defaultdict(dict)
         for record in records:
             first = self._count
             if isinstance(record, Bulk):
                 self._count += len(record.messages)
-                self._send(record, np.arange(first, self._count), codec)
+                self._hold(record, np.arange(first, self._count), compress)
             else:
                 self._count += 1
                 singles[record.topic][first] = record
         for topic, numbered in singles.items():
-            self._send(bulk_of(topic, numbered.values()), np.array(list(numbered)), codec)
+            self._hold(bulk_of(topic, numbered.values()), np.array(list(numbered)), compress)
+        if not self._is_flushed_soon or self._held_bytes > _SMALL_BYTES:
+            self._hand_over()
 
-    def _send(self, bulk: Bulk, numbers: Array, codec: str | None) -> None:
+    def _hold(self, bulk: Bulk, numbers: Array, compress: bool) -> None:
+        self._held[bulk.topic, compress].append((bulk.messages, numbers))
+        self._held_bytes += bulk.messages.memory_bytes
+
+    def _hand_over(self) -> None:
+        held, is_small = self._held, self._held_bytes <= _SMALL_BYTES
+        self._held, self._held_bytes = defaultdict(list), 0
+        ready: list[tuple[ReadyBatch, Array]] = []
+        for (topic, compress), pieces in held.items():
+            for batch in self._batches(topic, compress, pieces):
+                ready.append(batch)
+                if not is_small:
+                    self._queue(ready)
+        self._queue(ready)
+
+    def _batches(
+        self, topic: str, compress: bool, pieces: list[tuple[Messages, Array]]
+    ) -> Iterator[tuple[ReadyBatch, Array]]:
         config = self._producer.config
+        codec = config["compression_type"] if compress else None
         most_bytes = min(config["batch_size"], config["max_request_size"])
-        try:
-            partitions = len(self._producer.partitions_for(bulk.topic))
-            for packed in pack(bulk.messages, partitions, most_bytes):
-                batch = ReadyBatch(bulk.topic, packed, codec)
+        records = Messages.join(messages for messages, _ in pieces)
+        numbers = np.concatenate([numbers for _, numbers in pieces])
+        with self._naming_failure(topic):
+            for packed in pack(records, len(self._producer.partitions_for(topic)), most_bytes):
+                yield ReadyBatch(topic, packed, codec), numbers[packed.positions]
+
+    def _queue(self, ready: list[tuple[ReadyBatch, Array]]) -> None:
+        """Move these to the client."""
+        for batch, numbers in ready:
+            with self._naming_failure(batch.topic):
                 batch.hand_to(self._producer)
-                self._sent.append((batch, numbers[packed.positions]))
+            self._sent.append((batch, numbers))
+        if ready:
+            self._producer._sender.wakeup()
+        ready.clear()
+
+    @contextmanager
+    def _naming_failure(self, topic: str) -> Iterator[None]:
+        try:
+            yield
         except Exception as error:
-            raise self._first_cause() or _write_failure(error, bulk.topic) from error
+            raise self._first_cause() or _write_failure(error, topic) from error
 
     def flush(self) -> list[int]:
         """Wait until the broker has all that was sent. Returns the records' offsets."""
+        self._hand_over()
         # A batch that the client splits makes flush() raise, though its halves are on their way.
         with suppress(errors.UnknownError):
             self._producer.flush()
@@ -102,10 +144,8 @@ class Writer:
     def _offsets(self) -> list[int]:
         offsets = np.empty(self._count, np.int64)
         for batch, numbers in self._sent:
-            try:
+            with self._naming_failure(batch.topic):
                 offsets[numbers] = batch.offsets()
-            except Exception as error:
-                raise self._first_cause() or _write_failure(error, batch.topic) from error
         self._sent, self._count = [], 0
         return offsets.tolist()
 
@@ -126,6 +166,7 @@ class OffsetWriter(Writer):
     """At least once: what was sent shows at once, and the offsets follow it."""
 
     atomic = False
+    _is_flushed_soon = True
 
     def __init__(
         self, connection: Connection, batch_bytes: int, membership: Membership, **settings: Any

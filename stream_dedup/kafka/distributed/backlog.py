@@ -117,7 +117,8 @@ def _ready_for_rounds(messages: Messages, decoded: DecodedBatch) -> _Decoded:
             document.received = now
         if document.more or document.op == "append" or document.seq is not None:
             key = messages[index].key
-            if not key or key_id(key) != document.id:
+            # In a scope the key may name that too.
+            if not key or (document.scope is None and key_id(key) != document.id):
                 has = f"the key {key_id(key)!r:.80}" if key else "no key"
                 rejected[index] = _NEEDS_KEY.format(id=document.id, key=has)
                 continue

@@ -7,17 +7,19 @@ from functools import partial
 
 from stream_dedup.kafka.client.background import BackgroundCall
 from stream_dedup.kafka.client.connection import Connection
-from stream_dedup.kafka.client.messages import NO_MESSAGES, Messages
+from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.partition_reader import Fetched, PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
-from stream_dedup.kafka.input.time_order import take_in_time_order
+from stream_dedup.kafka.input.time_order import Merge, Queue
 from stream_dedup.kafka.step_size import MAX_STEP_BYTES
 
 log = logging.getLogger(__name__)
 
 _FETCH_BYTES = 8 << 20
 _WAIT_MS = 100
+# Long enough for a broker that has records to answer.
+_SECOND_LOOK_MS = 10
 # A partition that gives nothing for this long no longer holds up the others.
 STALL_SECONDS = 10
 
@@ -43,7 +45,7 @@ class InputReader:
         self._sources: dict[TopicPartition, int] = {}
         self._on_lost = on_lost
         self._reader: PartitionReader | None = None
-        self._queues: dict[int, Messages] = {}
+        self._queues: dict[int, Queue] = {}
         # Where each partition's next fetch starts.
         self._fetched: dict[int, int] = {}
         self._awaited_since: dict[int, float] = {}
@@ -62,7 +64,7 @@ class InputReader:
     def offsets(self) -> dict[int, int]:
         """For each partition, the first offset that `read` has not returned."""
         return {
-            source: queue[0].offset if queue else self._fetched[source]
+            source: queue.pieces[0][0].offset if queue else self._fetched[source]
             for source, queue in self._queues.items()
         }
 
@@ -81,7 +83,7 @@ class InputReader:
         if added := {self._locate(n): n for n in ends if n not in self._queues}:
             self._sources |= added
             for place, start in self._topics.offsets(added, "start").items():
-                self._queues[added[place]] = NO_MESSAGES
+                self._queues[added[place]] = Queue()
                 self._fetched[added[place]] = offsets.get(added[place], start)
             self._open()
 
@@ -102,26 +104,24 @@ class InputReader:
         return messages
 
     def _gather(self, most: int, wait: bool) -> Messages:
-        taken: list[Messages] = []
-        count = size = 0
+        merge = Merge(most, MAX_STEP_BYTES)
+        # What was fetched ahead is as old as the last commit, so newer records get a second look.
+        look_ms = _SECOND_LOOK_MS if self.has_queued or self.fetch(0) else 1
         while True:
-            behind = self._behind()
-            more = take_in_time_order(self._queues, behind, most - count, MAX_STEP_BYTES - size)
-            taken.append(more)
-            count, size = count + len(more), size + more.value_bytes
-            if count >= most or size >= MAX_STEP_BYTES:
+            merge.take(self._queues, behind := self._behind())
+            if merge.is_full:
                 break
-            # What was fetched ahead is as old as the last commit: look once for newer records.
-            if not self.fetch(_WAIT_MS if behind or (wait and not count) else 1):
+            if not self.fetch(_WAIT_MS if behind or (wait and not merge.count) else look_ms):
                 break
-            if count and not behind:
-                most = min(most, count + sum(map(len, self._queues.values())))
-        return Messages.join(taken)
+            if merge.count and not behind:
+                merge.take(self._queues, self._behind())
+                break
+        return merge.messages()
 
     def drain(self, source: int) -> tuple[Messages, int]:
         """In place of `read`: all that `fetch` has queued for a partition, and where it ends."""
-        messages, self._queues[source] = self._queues[source], NO_MESSAGES
-        return messages, self._fetched[source]
+        queue = self._queues[source]
+        return Messages.join(queue.pop(len(queue))), self._fetched[source]
 
     def _behind(self) -> set[int]:
         now = time.monotonic()
@@ -154,8 +154,7 @@ class InputReader:
         moved = False
         for place, source in self._sources.items():
             if fetches and fetches[-1][place].position > self._fetched[source]:
-                new = (fetch[place].messages for fetch in fetches)
-                self._queues[source] = Messages.join([self._queues[source], *new])
+                self._queues[source].extend(fetch[place].messages for fetch in fetches)
                 self._fetched[source] = fetches[-1][place].position
                 self._awaited_since.pop(source, None)
                 moved = True

@@ -6,7 +6,9 @@ from itertools import chain
 
 import pytest
 
+from stream_dedup.columnar.decoder import ColumnDecoder
 from stream_dedup.errors import StateError
+from stream_dedup.formats.events import Fields
 from stream_dedup.formats.values.decoder import Decoder
 from stream_dedup.kafka.client.messages import Message, Messages
 from stream_dedup.kafka.distributed.assignor import Claim, ruling_settings, share_out
@@ -14,6 +16,7 @@ from stream_dedup.kafka.distributed.backlog import Backlog, Quota
 from stream_dedup.kafka.distributed.board import FORMAT, Board, Label, cut_up
 from stream_dedup.kafka.input.decoding import decode
 from stream_dedup.kafka.input.numbers import SourceNumbers
+from tests.columnar.test_decoder import careful_decoder
 from tests.kafka.pipeline import encode
 
 ROOMY = Quota(1_000, 1 << 20)
@@ -88,8 +91,10 @@ def backlog_of(stamps, offsets=None, decoded=True):
             [backlog.raw, Messages.of([Message(0, offset, stamp, None, value)])]
         )
         backlog.fetched_to = offset + 1
+    # The first slice is sampled, so a backlog holds both objects and columns.
+    decoder = ColumnDecoder(Decoder())
     while decoded and (messages := backlog.next_slice(7)):
-        backlog.add_decoded(messages, decode(Decoder(), SourceNumbers([("t", 1)]), messages))
+        backlog.add_decoded(messages, decode(decoder, SourceNumbers([("t", 1)]), messages))
     return backlog
 
 
@@ -139,3 +144,15 @@ def test_a_successor_finds_an_offers_records_and_marks_those_that_are_gone():
         (6, False),
     ]
     assert (decoded.indices, successor.offset_after(0)) == ([0, 1, 3], 7)
+
+
+@pytest.mark.parametrize(("scope", "rejected"), [("", [1, 2]), ("tenant", [2])])
+def test_a_piece_needs_its_id_as_its_key_or_in_a_scope_any_key(scope, rejected):
+    backlog, value = Backlog(0, 0), encode({"id": "a", "tenant": "t", "text": "x", "more": True})
+    keys = [b"a", b"t:a", None]
+    backlog.raw = Messages.of(Message(0, n, 5, key, value) for n, key in enumerate(keys))
+    backlog.fetched_to = len(keys)
+    decoder = ColumnDecoder(careful_decoder(Fields(scope=scope)))
+    backlog.add_decoded(backlog.raw, decode(decoder, SourceNumbers([("t", 1)]), backlog.raw))
+    cut = backlog.cut(None, ROOMY, fresh=False)
+    assert (list(cut.range.rejected), len(cut.documents)) == (rejected, 3 - len(rejected))

@@ -44,6 +44,7 @@ class Detector:
         drop_resends: bool = False,
         passages: bool | None = None,
         passage_words: int | None = None,
+        monitor: bool = False,
     ) -> None:
         options = {
             "threshold": threshold,
@@ -66,6 +67,7 @@ class Detector:
             "drop_resends": drop_resends,
             "passages": passages,
             "passage_words": passage_words,
+            "monitor": monitor,
         }
         given = {name: value for name, value in options.items() if value is not None}
         self._engine = Engine(with_preset(preset, given), threads)

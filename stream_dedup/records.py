@@ -105,9 +105,38 @@ class MirrorAlert(msgspec.Struct, kw_only=True):
     share: float
     same_paths: float
     examples: list[MirrorExample]
+    scope: str | msgspec.UnsetType = msgspec.UNSET
 
 
-Alert = DuplicateAlert | PassageAlert | MirrorAlert
+Status = Literal["gone", "altered", "stale", "incomplete", "current"]
+
+
+class PageCounts(msgspec.Struct, frozen=True):
+    """A copying site's pages, by how they stand to the original's."""
+
+    same: int = 0
+    stale: int = 0
+    altered: int = 0
+    missing: int = 0
+    extra: int = 0
+
+
+class SiteAlert(msgspec.Struct, kw_only=True):
+    """A copying site whose status has changed."""
+
+    schema: int = 1
+    type: Literal["site"] = "site"
+    alert_id: str
+    site: str
+    mirror_of: str
+    timestamp: str | None
+    status: Status
+    previous: Status | None
+    pages: PageCounts
+    scope: str | msgspec.UnsetType = msgspec.UNSET
+
+
+Alert = DuplicateAlert | PassageAlert | MirrorAlert | SiteAlert
 
 
 class BatchResult(msgspec.Struct):

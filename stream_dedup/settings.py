@@ -124,6 +124,7 @@ class Settings:
     ignore: tuple[str, ...] = ()
     keep_symbols: bool = False
     min_words: int = 0
+    monitor: bool = False
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -149,6 +150,10 @@ class Settings:
         _check_count("passage_words", self.passage_words, MAX_PASSAGE_WORDS, LEAST_PASSAGE_WORDS)
         if self.passage_words:
             object.__setattr__(self, "passages", True)
+        if self.monitor:
+            if not self.watch:
+                raise SettingsError("monitor needs watch, to name the site whose copies it follows")
+            object.__setattr__(self, "mirrors", True)
         bands, rows = self.banding
         if bands * rows > self.signature_length:
             raise SettingsError(

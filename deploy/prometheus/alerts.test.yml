@@ -264,3 +264,48 @@ tests:
       - expr: *firing
         eval_time: 90m
         exp_samples: [{labels: '{alertname="StreamDedupCrowdedBuckets"}', value: 1}]
+
+  - name: a mirror is current, then stale, then altered
+    interval: 1m
+    input_series:
+      - series: 'stream_dedup_phase{job="stream-dedup", instance="a", phase="active"}'
+        values: 1x180
+      - series: 'stream_dedup_site_status{job="stream-dedup", site="two", status="current"}'
+        values: 1x29 0x150
+      - series: 'stream_dedup_site_status{job="stream-dedup", site="two", status="stale"}'
+        values: 0x29 1x89 0x60
+      - series: 'stream_dedup_site_status{job="stream-dedup", site="two", status="altered"}'
+        values: 0x119 1x60
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 100m
+        exp_samples: [{labels: '{alertname="StreamDedupMirrorBehind"}', value: 1}]
+      - expr: *firing
+        eval_time: 125m
+        exp_samples: [{labels: '{alertname="StreamDedupMirrorAltered"}', value: 1}]
+
+  - name: a watched site that never comes and a check of days ago are doubts, a takedown is none
+    interval: 1m
+    input_series:
+      - series: 'stream_dedup_phase{job="stream-dedup", instance="a", phase="active"}'
+        values: 1x400
+      - series: 'stream_dedup_monitor_warnings{job="stream-dedup", site="one", kind="no_original"}'
+        values: 1x400
+      - series: 'stream_dedup_site_checked_timestamp_seconds{job="stream-dedup", site="two"}'
+        values: -300000x400
+      - series: 'stream_dedup_monitor_warnings{job="stream-dedup", site="three", kind="empty"}'
+        values: 1x400
+      - series: 'stream_dedup_site_status{job="stream-dedup", site="three", status="gone"}'
+        values: 1x400
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 390m
+        exp_samples:
+          - {labels: '{alertname="StreamDedupMirrorBehind"}', value: 1}
+          - {labels: '{alertname="StreamDedupMonitorInDoubt"}', value: 2}

@@ -93,3 +93,29 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Event time moved by over a window. Unless it is a backfill, check producers' clocks.
+
+      - alert: StreamDedupMirrorAltered
+        expr: max by (job, site, mirror_of) (stream_dedup_site_status{status="altered"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} has altered copies of {{ $labels.mirror_of }}. See status --site."
+
+      - alert: StreamDedupMirrorBehind
+        expr: |
+          max by (job, site, mirror_of) (stream_dedup_site_status{status=~"stale|incomplete|gone"})
+          == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} is a stale, incomplete or vanished copy. See status --site."
+
+      - alert: StreamDedupMonitorInDoubt
+        expr: |
+          max by (job, site) (stream_dedup_monitor_warnings) > 0
+          unless on (job, site) stream_dedup_site_status{status="gone"} == 1
+          or max by (job, site) (time() - stream_dedup_site_checked_timestamp_seconds) > 3 * 86400
+          unless on (job, site) stream_dedup_site_status{status="gone"} == 1
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "The crawls of {{ $labels.site }} fail or have stopped. Run status."

@@ -84,6 +84,7 @@ _DETECTOR = (
         multiple=True,
         metavar="HOST",
     ),
+    option("--monitor", "Keep the status of each site that copies a watched one.", is_flag=True),
     option("--threads", "Threads that sketch documents.", type=click.IntRange(1, 256), default=1),
 )
 

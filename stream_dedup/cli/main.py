@@ -9,7 +9,7 @@ import click
 from stream_dedup.cli.terminal import discard_stdout, printable
 from stream_dedup.errors import SettingsError, StreamDedupError
 
-SUBCOMMANDS = ("scan", "run", "send", "compare", "tune", "report")
+SUBCOMMANDS = ("scan", "run", "send", "status", "compare", "tune", "report")
 
 
 class _PrintableFormatter(logging.Formatter):

@@ -16,7 +16,7 @@ from stream_dedup.cli.input_options import decoder_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.options import subcommand
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
-from stream_dedup.kafka.options import GUARANTEES, RunOptions
+from stream_dedup.kafka.options import GUARANTEES, RunOptions, default_group, default_state_topic
 from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
@@ -131,6 +131,7 @@ def command(
     from stream_dedup.service.metrics import Metrics
 
     configure_logs(log_format, log_level, connection.secrets)
+    decoder.keeps_markup = settings.monitor
     job = Job(connection, _run_options(**names), settings, decoder, Metrics(), threads)
     work = _work(job, distributed)
     # A commit is a dozen round trips on other threads, and each has to wait for the interpreter.
@@ -164,11 +165,11 @@ def _run_options(input_topic: tuple[str, ...], group: str | None, **given: Any) 
     inputs = tuple(sorted(set(input_topic)))
     if len(inputs) > 1 and not (group and given["alerts_topic"]):
         raise SettingsError("several input topics need --group and --alerts-topic")
-    group = group or f"stream-dedup.{inputs[0]}"
+    group = group or default_group(inputs[0])
     chosen: dict[str, Any] = {
         "alerts_topic": f"{inputs[0]}.alerts",
         "dead_letter_topic": f"{group}.dead-letters",
-        "state_topic": f"{group}.state",
+        "state_topic": default_state_topic(group),
     } | {name: value for name, value in given.items() if value not in (None, "")}
     options: dict[str, str] = {}
     for name, topic in [*(("input_topic", topic) for topic in inputs), *chosen.items()]:

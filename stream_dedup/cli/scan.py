@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_dedup.cli.crawl_options import expect_option, follow_crawls
 from stream_dedup.cli.detector_options import detector_options
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.options import subcommand
@@ -25,6 +26,7 @@ _OUTPUT = click.Path(dir_okay=False, readable=False)
     metavar="DIR",
     help="Carry on from the scans that used this folder, and save to it.",
 )
+@expect_option
 @detector_options
 @input_options
 def command(
@@ -32,6 +34,7 @@ def command(
     unique: str | None,
     rejects: str | None,
     state: str | None,
+    expect: tuple[str, ...],
     settings: Settings,
     threads: int,
     reader: "FileReader",
@@ -45,4 +48,5 @@ def command(
     from stream_dedup.cli.scanning import scan
 
     outputs = Outputs(unique, rejects, state)
-    click.get_current_context().exit(scan(paths, reader, settings, threads, outputs))
+    crawls = follow_crawls(reader, expect, "--monitor", settings.monitor)
+    click.get_current_context().exit(scan(paths, reader, settings, threads, outputs, crawls))

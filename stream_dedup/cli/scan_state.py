@@ -60,7 +60,7 @@ class ScanState:
             say(f"The last scan with this state {how}. Scanning again from where it began.")
         else:
             self.engine = self._store.load(settings, threads)
-            if name := self._history.read_last_time(self.inputs):
+            if not settings.monitor and (name := self._history.read_last_time(self.inputs)):
                 say(
                     f"The last scan with this state read {name} too. Its records that have "
                     "no id will match themselves."

@@ -8,7 +8,9 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import replace
 
+from stream_dedup.cli.crawl_options import may_end_crawls
 from stream_dedup.cli.scan_outputs import Outputs, identities, refuse_overwriting
 from stream_dedup.cli.scan_report import ScanReport
 from stream_dedup.cli.scan_signals import Signals
@@ -23,6 +25,7 @@ from stream_dedup.settings import Settings
 
 if TYPE_CHECKING:
     from stream_dedup.cli.scan_state import ScanState
+    from stream_dedup.mirrors.monitor.crawl_ends import CrawlEnds
 
 SOME_REJECTED = 3
 # A shell reports a signal as 128 plus its number, and SIGPIPE is 13.
@@ -33,15 +36,20 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 def scan(
-    paths: Sequence[str], reader: FileReader, settings: Settings, threads: int, outputs: Outputs
+    paths: Sequence[str],
+    reader: FileReader,
+    settings: Settings,
+    threads: int,
+    outputs: Outputs,
+    crawls: "CrawlEnds | None" = None,
 ) -> int:
-    """Scan the paths into the outputs, and return the exit status."""
+    """Scan the paths into the outputs, and return the exit status. --monitor needs `crawls`."""
     refuse_overwriting(paths, outputs)
     with ExitStack() as closing:
         signals = closing.enter_context(Signals())
         report = closing.enter_context(ScanReport(reader))
         try:
-            _Scan(paths, reader, outputs, signals, report).run(settings, threads, closing)
+            _Scan(paths, reader, outputs, signals, report, crawls).run(settings, threads, closing)
         except KeyboardInterrupt:  # while waiting for a pipe, before any record was read
             pass
         except BrokenPipeError:
@@ -66,9 +74,10 @@ class _Scan:
         outputs: Outputs,
         signals: Signals,
         report: ScanReport,
+        crawls: "CrawlEnds | None",
     ) -> None:
         self._paths, self._reader, self._names = paths, reader, outputs
-        self._signals, self._report = signals, report
+        self._signals, self._report, self._crawls = signals, report, crawls
         self._files = list_files(paths, Counter(), identities(*outputs, 1, 2))
         self._from_pipe = any(file.size is None for file in self._files)
         self._on_terminal = sys.stdout.isatty()
@@ -86,6 +95,8 @@ class _Scan:
         try:
             self._open_outputs()
             self._detect()
+            if self._crawls and not self._signals.received:
+                self._end_crawls(self._crawls)
             if self._writer:
                 self._writer.close()
             for output in self._outputs.values():
@@ -140,7 +151,10 @@ class _Scan:
         """Run every batch through the detector, up to the end or a signal."""
         from stream_dedup.columnar.decoder import ColumnDecoder
 
-        self._reader.decode_json = ColumnDecoder(self._reader.decoder).decode_batch
+        if self._crawls:
+            self._reader.decoder.keeps_markup = True
+        else:
+            self._reader.decode_json = ColumnDecoder(self._reader.decoder).decode_batch
         state = self._state
         locations = (output.location for output in self._outputs.values())
         batches = self._reader.read(
@@ -174,6 +188,19 @@ class _Scan:
             self._write_alerts(printable_json(_encode_lines(result.alerts)))
         refused = [batch.reject(n, reason) for n, reason in sorted(result.rejected.items())]
         self._report.add(len(batch.documents) - len(refused), result, batch.rejects + refused)
+        if self._crawls:
+            self._crawls.note(batch.documents, result.rejected)
+
+    def _end_crawls(self, crawls: "CrawlEnds") -> None:
+        report, tracking = self._report, self._engine.tracking
+        accepted = report.records - report.rejected
+        if not may_end_crawls(self._reader, accepted, report.rejected, report.say):
+            return
+        result = self._engine.add_batch(crawls.events(first=tracking.watched))
+        self._write_alerts(printable_json(_encode_lines(result.alerts)))
+        report.add(0, replace(result, dropped=set()), [])
+        for concern in tracking.overview().concerns:
+            report.say(f"Warning: {concern.message}")
 
     def _write_alerts(self, lines: bytes) -> None:
         if self._on_terminal:

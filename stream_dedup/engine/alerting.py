@@ -10,8 +10,9 @@ from msgspec import UNSET
 from stream_dedup.engine import findings, validation
 from stream_dedup.engine.findings import Finding
 from stream_dedup.engine.notices import Notices
+from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.index.entry import APPENDED, DROPPED
-from stream_dedup.records import BatchResult, DuplicateAlert, PassageAlert
+from stream_dedup.records import Alert, BatchResult, DuplicateAlert, PassageAlert
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array
 
@@ -30,7 +31,7 @@ class Alerter:
 
     def __init__(self, settings: Settings, notices: Notices) -> None:
         self._notices = notices
-        self._max_matches = settings.max_matches
+        self._max_matches, self._monitors = settings.max_matches, settings.monitor
         self._last_replaced: Finding | None = None
 
     def report(
@@ -42,15 +43,17 @@ class Alerter:
         result: BatchResult,
     ) -> None:
         """`events` is the batch's. `position` is the event's place in the last two arguments."""
+        if not self._monitors:  # or `tracking` raises those that are news
+            result.alerts += self.page_alerts(finding)
         if finding.kind == findings.ALERTED:
-            result.alerts.append(self._alert(finding))
             if finding.detail >= 0 and not finding.flags & APPENDED:
                 result.dropped.add(position)
                 if (replaced := self._last_replaced) and replaced.order == finding.order:
                     result.replaced[position] = not replaced.flags & DROPPED
         elif finding.kind == findings.REPLACED:
             self._last_replaced = finding
-            self._notices.replaced(finding.id, same_content=bool(finding.detail))
+            if not self._monitors:  # a recrawl is meant to replace
+                self._notices.replaced(finding.id, same_content=bool(finding.detail))
         elif finding.kind == findings.REFUSED:
             outcome, detail = events[["outcome", "detail"]][finding.position].tolist()
             if outcome == validation.RESEND:
@@ -66,12 +69,23 @@ class Alerter:
             self._notices.capped(finding.id)
         elif finding.kind == findings.JUMPED:
             self._notices.jumped(finding.id)
+        elif finding.kind == findings.CRAWLED and not site_of_page(finding.url or ""):
+            result.rejected[position] = (
+                f"crawled needs an http or https url, not {finding.url!r:.80}"
+            )
         elif finding.kind == findings.CRAWLED:
             result.dropped.add(position)
+            if not self._monitors:
+                self._notices.unmonitored_crawl(finding.url or "")
         elif finding.kind == findings.OVERLONG:
             self._notices.overlong(finding.id)
+
+    def page_alerts(self, finding: Finding) -> list[Alert]:
+        """Its duplicate alert and its passage alert, where it calls for them."""
+        alerts: list[Alert] = [self._alert(finding)] if finding.kind == findings.ALERTED else []
         if finding.alerts_passages:
-            result.alerts.append(self._passage_alert(finding))
+            alerts.append(self._passage_alert(finding))
+        return alerts
 
     def _alert(self, finding: Finding) -> DuplicateAlert:
         listed = list(finding.matches[: self._max_matches])

@@ -20,6 +20,7 @@ from stream_dedup.engine.runner import Runner
 from stream_dedup.engine.tracking import Tracking
 from stream_dedup.engine.watching import watch_marker, watched_sites
 from stream_dedup.errors import SettingsError, StateError
+from stream_dedup.mirrors.monitor.facts import PageFacts
 from stream_dedup.records import BatchResult, Document
 from stream_dedup.settings import Settings, is_count, warn_of_short_signature
 from stream_dedup.sketch.workspace import new_workspace
@@ -65,7 +66,7 @@ class Engine:
         self.store = self.runner.store
         self.notices = Notices(self.store.state)
         self.alerter = Alerter(settings, self.notices)
-        self.tracking = Tracking(settings)
+        self.tracking = Tracking(settings, self.alerter)
         self.preparers = [Preparer(settings, self.watch_mark) for _ in range(threads)]
         self._lock = threading.Lock()
         self._half_applied = False
@@ -102,7 +103,8 @@ class Engine:
         with self._lock:
             self.check_whole()
             columns = preparer.converter.to_columns((document,))
-            self._apply((preparer.prepare(columns, time.time()), columns.unreadable), 0, result)
+            prepared = preparer.prepare(columns, time.time()), columns.unreadable
+            self._apply(prepared, 0, self.tracking.facts_of((document,)), result)
         return result
 
     def add_batch(
@@ -116,11 +118,14 @@ class Engine:
                 columns.events["source"] = partitions[start : start + SLICE]
             return columns
 
-        return self._add_slices(len(documents), slice_at)
+        return self._add_slices(len(documents), slice_at, self.tracking.facts_of(documents))
 
     def add_columns(self, columns: Columns) -> BatchResult:
-        """Apply events in order, with no Python object for one that has no finding."""
-        return self._add_slices(len(columns.events), lambda _, at: columns.part(at, at + SLICE))
+        """Apply events in order, with no Python object for one that has no finding.
+
+        The monitor would know these by their tokens alone, so give it documents instead.
+        """
+        return self._add_slices(len(columns.events), lambda _, at: columns.part(at, at + SLICE), {})
 
     def check_whole(self) -> None:
         """Raises StateError if an exception broke off a change to the index."""
@@ -130,7 +135,9 @@ class Engine:
                 "duplicates from now on: make a new one"
             )
 
-    def _add_slices(self, count: int, slice_at: Callable[[Preparer, int], Columns]) -> BatchResult:
+    def _add_slices(
+        self, count: int, slice_at: Callable[[Preparer, int], Columns], facts: dict[int, PageFacts]
+    ) -> BatchResult:
         result, now = BatchResult(), time.time()
 
         def prepare(preparer: Preparer, start: int) -> _Prepared:
@@ -143,12 +150,14 @@ class Engine:
 
                 def apply(prepared: _Prepared, start: int) -> None:
                     raise_if_interrupted()
-                    self._apply(prepared, start, result)
+                    self._apply(prepared, start, facts, result)
 
                 relay(self.preparers, range(0, count, SLICE), prepare, apply)
         return result
 
-    def _apply(self, prepared: _Prepared, start: int, result: BatchResult) -> None:
+    def _apply(
+        self, prepared: _Prepared, start: int, facts: dict[int, PageFacts], result: BatchResult
+    ) -> None:
         batch, unreadable = prepared
         if unreadable:
             unreadable = {start + at: reason for at, reason in unreadable.items()}
@@ -157,7 +166,7 @@ class Engine:
             for finding in findings.read(part):
                 position = start + finding.position
                 self.alerter.report(finding, batch.events, position, unreadable, result)
-                self.tracking.follow(finding, result)
+                self.tracking.follow(finding, batch.events, facts.get(position), result)
         self.runner.release_memory()
         self._half_applied = False
 

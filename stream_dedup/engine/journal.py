@@ -5,19 +5,15 @@ from collections.abc import Iterable, Iterator
 import msgspec
 import numpy as np
 
-from stream_dedup.engine import chunks, format_1
+from stream_dedup.engine import chunks, format_1, tables
 from stream_dedup.engine.chunks import Chunk, TableChanges
 from stream_dedup.engine.engine import Engine
-from stream_dedup.engine.watching import watched_sites
+from stream_dedup.engine.tracking import Tracking
 from stream_dedup.index import packing, rebuilding
-from stream_dedup.mirrors.tracker import MirrorTracker
 from stream_dedup.settings import Settings
 
-# This partition's shard also keeps the mirror tracker, which needs every page.
-MIRROR_PARTITION = 0
-_MIRRORS = "mirrors"
-_MIRROR_BYTES_PER_CHUNK = 1 << 19
-_MIRROR_ENTRY_OVERHEAD = 12
+_TABLE_BYTES_PER_CHUNK = 1 << 19
+_TABLE_ENTRY_OVERHEAD = 12
 _SLOTS_PER_STEP = 8_192
 _decode = msgspec.msgpack.Decoder(Chunk).decode
 
@@ -28,8 +24,8 @@ def _in_groups(entries: Iterable[tuple[bytes, bytes | None]]) -> Iterator[TableC
     size = 0
     for key, value in entries:
         group.append((key, value))
-        size += len(key) + len(value or b"") + _MIRROR_ENTRY_OVERHEAD
-        if size >= _MIRROR_BYTES_PER_CHUNK:
+        size += len(key) + len(value or b"") + _TABLE_ENTRY_OVERHEAD
+        if size >= _TABLE_BYTES_PER_CHUNK:
             yield group
             group, size = [], 0
     if group:
@@ -41,18 +37,18 @@ class Journal:
 
     def __init__(self, engine: Engine) -> None:
         engine.check_whole()
-        self._store, self._tracker = engine.store, engine.tracking.tracker
+        self._store, self._tables = engine.store, engine.tracking.tables
         self._sketch_settings = chunks.sketch_settings(engine.settings)
         self._saved_progress = self._store.progress
-        if self._tracker is not None:
-            self._tracker.record_changes()
+        for table in self._tables.values():
+            table.record_changes()
 
     @property
     def live_bytes(self) -> int:
         """About the size of a checkpoint."""
         entries = 8 * (int(self._store.state["live_words"]) + len(self._store))
-        # The tracker holds about as much for a page as the index does.
-        return entries if self._tracker is None else 2 * entries
+        # A table holds about as much for a page as the index does.
+        return entries * (1 + len(self._tables))
 
     def changes(self) -> list[bytes]:
         """All that changed since the last call."""
@@ -61,8 +57,8 @@ class Journal:
         changed[slots] = False
         del changed
         made = [self._chunk(packed) for packed in packing.pack_all(self._store, slots)]
-        if self._tracker is not None:
-            made += [self._chunk(mirrors=group) for group in _in_groups(self._tracker.changes())]
+        for name, table in self._tables.items():
+            made += [self._chunk(**{name: group}) for group in _in_groups(table.changes())]
         if not made and self._store.progress != self._saved_progress:
             made.append(self._chunk())
         self._saved_progress = self._store.progress
@@ -82,14 +78,14 @@ class Journal:
             slot = int(live[done]) if done < len(live) else step_end
             if done:
                 yield self._chunk(packed)
-        if (tracker := self._tracker) is not None:
-            for group in _in_groups((key, tracker.entry(key)) for key in tracker.keys()):  # noqa: SIM118
-                yield self._chunk(mirrors=group)
+        for name, table in self._tables.items():
+            for group in _in_groups((key, table.entry(key)) for key in table.keys()):  # noqa: SIM118
+                yield self._chunk(**{name: group})
 
-    def _chunk(self, slots: memoryview | None = None, mirrors: TableChanges | None = None) -> bytes:
-        tables = {} if self._tracker is None else {_MIRRORS: mirrors or []}
+    def _chunk(self, slots: memoryview | None = None, /, **changes: TableChanges) -> bytes:
+        named = {name: changes.get(name, []) for name in self._tables}
         packed = slots or memoryview(b"")
-        return chunks.encode(Chunk(self._sketch_settings, self._store.progress, packed, tables))
+        return chunks.encode(Chunk(self._sketch_settings, self._store.progress, packed, named))
 
 
 def restore(
@@ -101,7 +97,7 @@ def restore(
     """
     engine = Engine(settings, threads)
     store, version = engine.store, chunks.FORMAT_VERSION
-    mirrors: dict[bytes, bytes] = {}
+    kept: dict[str, tables.Entries] = {name: {} for name in engine.tracking.tables}
     for data in stored:
         version, body = chunks.unwrap(data)
         try:
@@ -111,22 +107,12 @@ def restore(
             store.progress = chunk.progress
         except (ValueError, msgspec.DecodeError) as error:
             raise chunks.damaged(error) from None
-        is_ours = partition in (None, MIRROR_PARTITION)
-        _replay(mirrors, chunk.tables.get(_MIRRORS) if is_ours else None)
+        is_ours = partition in (None, tables.MIRROR_PARTITION)
+        for name, table in kept.items():
+            tables.replay(table, chunk.tables.get(name) if is_ours else None)
     if version == 1:
         format_1.finish_restore(store)
     rebuilding.mark_watched(store, engine.watch_mark)
     rebuilding.rebuild(settings, store, engine.runner.workspace)
-    if settings.mirrors:
-        engine.tracking.tracker = MirrorTracker.restore(watched_sites(settings), mirrors)
+    engine.tracking = Tracking(settings, engine.alerter, kept)
     return engine
-
-
-def _replay(table: dict[bytes, bytes], changes: TableChanges | None) -> None:
-    if changes is None:
-        table.clear()
-    for key, value in changes or ():
-        if value is None:
-            table.pop(key, None)
-        else:
-            table[key] = value

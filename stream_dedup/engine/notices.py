@@ -25,7 +25,7 @@ class Notices:
     def __init__(self, state: Any) -> None:
         self._state = state
         self.replacements = self.resends = self.dropped_resends = 0
-        self._was_capped = self._was_overlong = False
+        self._was_capped = self._was_overlong = self._met_crawl_end = False
         self._jumps_logged, self._minute_began = 0, -math.inf
 
     def replaced(self, name: str, *, same_content: bool) -> None:
@@ -68,6 +68,11 @@ class Notices:
                 "To search all of such a document, split it, and give each part an id.",
                 name,
             )
+
+    def unmonitored_crawl(self, url: str) -> None:
+        if not self._met_crawl_end:
+            self._met_crawl_end = True
+            log.warning("The end of the crawl of %.80r changes nothing without --monitor.", url)
 
     def jumped(self, name: str) -> None:
         if time.monotonic() - self._minute_began > 60:

@@ -18,7 +18,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, BinaryIO, Self
+from typing import Annotated, Self
 
 import msgspec
 import xxhash
@@ -27,11 +27,16 @@ from filelock import FileLock, Timeout
 from stream_dedup.engine.chunks import damaged
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal, restore
+from stream_dedup.engine.snapshot_file import (
+    NOTE_MAGIC,
+    SNAPSHOT,
+    read_length,
+    state_chunks,
+    write_chunks,
+)
 from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings
 
-_LENGTH = struct.Struct("<I")
-_NOTE_MAGIC = b"SDNT"
 _NOTE_VERSION = 1
 _NOTE_PREFIX = struct.Struct("<4sHQ")
 _RESTORE_POINT = "restore-point-"
@@ -48,7 +53,7 @@ class StateDirectory:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.folder = Path(path)
-        self._snapshot = self.folder / "snapshot"
+        self._snapshot = self.folder / SNAPSHOT
         self._lock = FileLock(self.folder / "lock", timeout=0)
 
     def __enter__(self) -> Self:
@@ -92,7 +97,7 @@ class StateDirectory:
                 chunks = itertools.chain(chunks, [_encode_note(_Note(note, kept))])
             draft = self.folder / "snapshot.draft"
             try:
-                _write_chunks(draft, chunks)
+                write_chunks(draft, chunks)
                 draft.replace(self._snapshot)
             finally:
                 draft.unlink(missing_ok=True)
@@ -118,9 +123,9 @@ class StateDirectory:
         if not self._snapshot.exists():
             return None
         with self._snapshot.open("rb") as snapshot:
-            while length := _read_length(snapshot):
-                start = snapshot.read(min(length, len(_NOTE_MAGIC)))
-                if start == _NOTE_MAGIC:
+            while length := read_length(snapshot):
+                start = snapshot.read(min(length, len(NOTE_MAGIC)))
+                if start == NOTE_MAGIC:
                     return _decode_note(start + snapshot.read(length - len(start)))
                 snapshot.seek(length - len(start), os.SEEK_CUR)
         return None
@@ -160,45 +165,12 @@ def _load(path: Path | None, settings: Settings, threads: int) -> Engine:
     if path is None:
         return Engine(settings, threads)
     with path.open("rb") as snapshot:
-        chunks = (chunk for chunk in _read_chunks(snapshot) if not chunk.startswith(_NOTE_MAGIC))
-        return restore(settings, chunks, threads)
-
-
-def _write_chunks(path: Path, chunks: Iterable[bytes]) -> None:
-    checksum = xxhash.xxh3_64()
-    with path.open("wb") as snapshot:
-        for chunk in chunks:
-            snapshot.writelines([_LENGTH.pack(len(chunk)), chunk])
-            checksum.update(chunk)
-        snapshot.writelines([_LENGTH.pack(0), checksum.digest()])
-        snapshot.flush()
-        os.fsync(snapshot.fileno())
-
-
-def _read_chunks(snapshot: BinaryIO) -> Iterator[bytes]:
-    """Yields each chunk. The closing checksum shows one that is missing or has moved."""
-    checksum = xxhash.xxh3_64()
-    while length := _read_length(snapshot):
-        chunk = snapshot.read(length)
-        checksum.update(chunk)
-        yield chunk
-    if snapshot.read(checksum.digest_size + 1) != checksum.digest():
-        raise damaged("the closing checksum does not match")
-
-
-def _read_length(snapshot: BinaryIO) -> int:
-    """The length of the next chunk, which is all in the file, or 0 at the end."""
-    prefix = snapshot.read(_LENGTH.size)
-    length = int.from_bytes(prefix, "little")
-    left = os.fstat(snapshot.fileno()).st_size - snapshot.tell()
-    if len(prefix) < _LENGTH.size or length > left:
-        raise damaged("the snapshot is cut short")
-    return length
+        return restore(settings, state_chunks(snapshot), threads)
 
 
 def _encode_note(note: _Note) -> bytes:
     body = msgspec.msgpack.encode(note)
-    return _NOTE_PREFIX.pack(_NOTE_MAGIC, _NOTE_VERSION, xxhash.xxh3_64_intdigest(body)) + body
+    return _NOTE_PREFIX.pack(NOTE_MAGIC, _NOTE_VERSION, xxhash.xxh3_64_intdigest(body)) + body
 
 
 def _decode_note(chunk: bytes) -> _Note:

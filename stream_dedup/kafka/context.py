@@ -111,6 +111,8 @@ class WorkerContext:
 
     def decode(self, messages: Messages, decoder: ColumnDecoder | None = None) -> DecodedBatch:
         """Raises RegistryUnavailable, and SettingsError if the options do not fit the topic."""
+        if self.job.settings.monitor:  # a page's links need its Document
+            decoder = None
         decoded = decode(decoder or self.job.decoder, self.watcher.numbers, messages)
         self._option_check.check(messages, decoded)
         return decoded

@@ -31,6 +31,14 @@ class RunOptions:
         return named | ({"unique-topic": self.unique_topic} if self.unique_topic else {})
 
 
+def default_group(input_topic: str) -> str:
+    return f"stream-dedup.{input_topic}"
+
+
+def default_state_topic(group: str) -> str:
+    return f"{group}.state"
+
+
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
     """How two sets of options differ, in words. Empty if they do not."""
     return "; ".join(

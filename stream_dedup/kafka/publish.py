@@ -39,8 +39,9 @@ class Publisher:
     def __init__(self, connection: Connection, topic: str) -> None:
         with ExitStack() as stack:
             topics = stack.enter_context(closing(Topics(connection)))
-            partitions = range(topics.ensure(topic, wished=[ROOMY]).partitions)
-            self.earlier_records = sum(topics.ends(topic, partitions, stable=False).values())
+            self.partitions = topics.ensure(topic, wished=[ROOMY]).partitions
+            ends = topics.ends(topic, range(self.partitions), stable=False)
+            self.earlier_records = sum(ends.values())
             self._limits = TopicLimits(topics, topic, connection.setting("compression_type"))
             writer = Writer(connection, batch_bytes(self._limits), linger_ms=10)
             self._writer = stack.enter_context(closing(writer))
@@ -58,9 +59,13 @@ class Publisher:
     ) -> None:
         with self._stack:
             if not isinstance(error, KeyboardInterrupt):
-                self._send_held()
-                self._finish_sending()
-                self._confirm()
+                self.flush()
+
+    def flush(self) -> None:
+        """Wait until the broker has all that was published."""
+        self._send_held()
+        self._finish_sending()
+        self._confirm()
 
     def publish(
         self, records: Messages, locate: Callable[[int], str], *, may_hold: bool = False

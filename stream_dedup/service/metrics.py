@@ -5,6 +5,8 @@ from typing import Literal, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from stream_dedup.service.site_metrics import SiteMetrics
+
 Phase = Literal["starting", "standby", "recovering", "active", "disconnected"]
 
 # No step of the loop waits this long, whatever the broker does.
@@ -18,11 +20,13 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
+        self.sites = SiteMetrics()
+        self.registry.register(self.sites)
 
         self.records = self.counter("records", "Input records processed.")
         self.input_bytes = self.counter("input_bytes", "Bytes of input values processed.")
         self.alerts = self.counter("alerts", "Alerts published.", "type")
-        for kind in ("duplicate", "mirror"):
+        for kind in ("duplicate", "passage", "mirror", "site"):
             self.alerts.labels(kind)
         self.unique = self.counter("unique_records", "Records forwarded to the unique topic.")
         self.rejected = self.counter("rejected_records", "Records sent to the dead-letter topic.")

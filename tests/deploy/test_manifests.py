@@ -98,6 +98,6 @@ def test_the_deployed_command_serves_its_probes_and_metrics(platform, bootstrap_
 
     expressions = " ".join(rule["expr"] for rule in RULES)
     used = set(re.findall(r"stream_dedup_\w+", expressions))
-    assert used <= set(re.findall(r"(?m)^\w+", metrics))
+    assert used <= set(re.findall(r"(?m)^(?:# TYPE )?(\w+)", metrics))
     phases = set("|".join(re.findall(r'phase=~?"(.*?)"', expressions)).split("|"))
     assert phases <= set(re.findall(r'phase="(\w+)"', metrics))

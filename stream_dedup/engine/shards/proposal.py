@@ -12,10 +12,11 @@ from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.findings import COLUMNS, Findings
 from stream_dedup.engine.preparing import SLICE
 from stream_dedup.index.entry import APPENDED, header_field
+from stream_dedup.mirrors.monitor.facts import PageFacts
 from stream_dedup.records import Document
 
 
-class Proposal(msgspec.Struct):
+class Proposal(msgspec.Struct, omit_defaults=True):
     """A shard's prepared events, one for each of its documents."""
 
     sketch_settings: dict[str, str]
@@ -27,6 +28,8 @@ class Proposal(msgspec.Struct):
     # The content of the appends, which can be sketched only once the round has its order.
     pieces: bytes
     unreadable: dict[int, str]
+    # For the monitor, by position.
+    facts: dict[int, PageFacts] = {}
 
 
 decode_proposal = msgspec.msgpack.Decoder(Proposal).decode
@@ -60,7 +63,9 @@ def make_proposal(
         events += batch.events.tobytes()
         entries += batch.entries[: preparer.words].data
     settings, progress = sketch_settings(engine.settings), engine.store.progress
-    return Proposal(settings, progress, bytes(events), bytes(entries), bytes(pieces), unreadable)
+    facts = {} if isinstance(documents, Columns) else engine.tracking.facts_of(documents)
+    packed = bytes(events), bytes(entries), bytes(pieces)
+    return Proposal(settings, progress, *packed, unreadable, facts)
 
 
 def encode_answer(parts: Iterable[Findings]) -> bytes:

@@ -12,9 +12,9 @@ from stream_dedup.engine.batch import PREPARED, Batch
 from stream_dedup.engine.chunks import sketch_settings
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.findings import Finding, Findings
-from stream_dedup.engine.journal import MIRROR_PARTITION
 from stream_dedup.engine.runner import Runner
 from stream_dedup.engine.shards.proposal import Proposal
+from stream_dedup.engine.tables import MIRROR_PARTITION
 from stream_dedup.errors import StateError
 from stream_dedup.index import packing, rebuilding
 from stream_dedup.index.arrays import PROGRESS
@@ -120,12 +120,15 @@ class Round:
         """The result for the documents that a partition proposed. `engine` is its shard's."""
         result, is_own = BatchResult(), self.partitions == partition
         unreadable = self.proposals[partition].unreadable
+        is_tracking = partition == MIRROR_PARTITION and bool(engine.tracking.tables)
         for finding in decisions.findings:
             if is_own[finding.position]:
                 position = int(self.positions[finding.position])
                 engine.alerter.report(finding, self.batch.events, position, unreadable, result)
-            if partition == MIRROR_PARTITION:
-                engine.tracking.follow(finding, result)
+            if is_tracking:
+                proposal = self.proposals[self.partitions[finding.position]]
+                facts = proposal.facts.get(int(self.positions[finding.position]))
+                engine.tracking.follow(finding, self.batch.events, facts, result)
         return result
 
     def _scratch(self, role: int) -> Runner:

@@ -53,6 +53,8 @@ class FileReader:
         self.decoder = decoder or Decoder()
         # Set this to decode JSON records with something faster than `decoder`.
         self.decode_json: DecodeBatch | None = None
+        # Set this to make a delete of a WARC response of 404 or 410.
+        self.deletes_gone_pages = False
         self.skipped: Counter[str] = Counter()
         self.bytes_read = 0
         self.total_bytes: int | None = None
@@ -190,7 +192,7 @@ class FileReader:
     def _warc(self, source: Source, blocks: Blocks) -> Iterator[Records]:
         from stream_dedup.formats.files.warc import Crawl, read_warc
 
-        self._crawl = self._crawl or Crawl()
+        self._crawl = self._crawl or Crawl(deletes_gone_pages=self.deletes_gone_pages)
         self._crawl.segments.file = source.name
         stream = io.BufferedReader(streams.BlockFile(streams.without_endless_filler(blocks)))
         for number, event in read_warc(stream, self.skipped, self._crawl):

@@ -30,6 +30,8 @@ _MAX_HEAD_BYTES = 1 << 20
 _CAPTURES = ("response", "resource", "revisit", "conversion")
 _HTML_TYPES = ("text/html", "application/xhtml+xml")
 _UNKNOWN_TYPES = ("", "unknown/unknown", "application/unknown", "*/*")
+_GONE = (404, 410)
+REVISITS_SKIPPED = "revisits of pages not in this input"
 _CUT_SHORT = "the file is truncated in the middle of this record; those before it were read"
 
 
@@ -82,6 +84,8 @@ class Crawl:
 
     pages: EarlierPages = field(default_factory=EarlierPages)
     segments: Segments = field(default_factory=Segments)
+    # Whether a response of 404 or 410 is a delete, or is skipped like any other error.
+    deletes_gone_pages: bool = False
 
 
 def read_warc(
@@ -102,7 +106,7 @@ def read_warc(
             continue
         url = _bare(headers.get("warc-target-uri", ""))
         try:
-            content = _content(url, headers, block, crawl.pages)
+            content = _content(url, headers, block, crawl)
         except RecordError as error:
             yield number, RecordError(f"{url!r:.200}: {error}")
             continue
@@ -164,10 +168,8 @@ def _read_block(stream: BinaryIO, length: str) -> bytes:
     return b"".join(pieces)
 
 
-def _content(
-    url: str, headers: dict[str, str], block: bytes, earlier: EarlierPages
-) -> _Content | str:
-    """A capture's content, or the reason that it has none."""
+def _content(url: str, headers: dict[str, str], block: bytes, crawl: Crawl) -> _Content | str:
+    """A capture's content or its deletion, or the reason that it has neither."""
     if not site_of_page(url):
         return "records without a web address"
     kind, oversized = headers["warc-type"].lower(), len(block) > MAX_PAGE_BYTES
@@ -178,12 +180,14 @@ def _content(
         status, http, body = split_response(block)
     if kind == "revisit" and status == 304:
         status = 200
+    if crawl.deletes_gone_pages and status in _GONE and not _is_robots_file(url):
+        return _Content("op", "delete")
     content_type = http.get("content-type", "")
     media_type = re.split("[;,]", content_type)[0].strip().lower()
     if reason := _no_page(url, status, media_type):
         return reason
     if kind == "revisit":
-        return _revisited(url, headers, earlier) or "revisits of pages not in this input"
+        return _revisited(url, headers, crawl.pages) or REVISITS_SKIPPED
     if oversized:
         raise RecordError(TOO_LARGE)
     body = decode_body(body, http)
@@ -195,7 +199,7 @@ def _content(
         content = _Content("text", text)
     else:
         return "non-text responses"
-    earlier.remember(normalize_url(url), headers.get("warc-payload-digest"), content)
+    crawl.pages.remember(normalize_url(url), headers.get("warc-payload-digest"), content)
     return content
 
 
@@ -208,7 +212,11 @@ def _no_page(url: str, status: int, media_type: str) -> str | None:
         return "empty or partial responses"
     if media_type not in (*_HTML_TYPES, *_UNKNOWN_TYPES, "text/plain"):
         return "non-text responses"
-    return "robots.txt files" if url.endswith("/robots.txt") else None
+    return "robots.txt files" if _is_robots_file(url) else None
+
+
+def _is_robots_file(url: str) -> bool:
+    return url.endswith("/robots.txt")
 
 
 def _revisited(url: str, headers: dict[str, str], earlier: EarlierPages) -> _Content | None:

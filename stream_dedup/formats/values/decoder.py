@@ -84,6 +84,8 @@ class Decoder:
         self.fields = fields._replace(op="") if envelope == "debezium" else fields
         self.date_order = date_order
         self.extractor = extractor
+        # Set this to get each page as an ExtractedPage.
+        self.keeps_markup = False
         self.value_format = value_format
         self.envelope = envelope
         self.advisor = Advisor(needs_times)
@@ -216,7 +218,11 @@ class Decoder:
 
             page = main_text(document.html, self.extractor or self._joining_extractor)
             document.text = document.text + TEXT_SEPARATOR + page if document.text else page
-            document.html = None
+            markup, document.html = document.html, None
+            if self.keeps_markup:
+                from stream_dedup.formats.pages.links import ExtractedPage
+
+                return ExtractedPage(**msgspec.structs.asdict(document), markup=markup)
         return document
 
     def row(self, value: bytes | None, headers: Headers = ()) -> Event:

@@ -13,7 +13,9 @@ from stream_dedup.kafka.context import WorkerContext
 from stream_dedup.kafka.state.checkpoints import RollingCheckpoint
 from stream_dedup.kafka.state.log import StateAppender
 from stream_dedup.kafka.state.manifest import GroupOffsets, ShardPosition
+from stream_dedup.kafka.state.peek import MONITOR_LOGS
 from stream_dedup.kafka.state.recovery import Recovered
+from stream_dedup.mirrors.monitor.results import Overview
 
 
 class Update(NamedTuple):
@@ -45,7 +47,10 @@ class StoredIndex:
         self._counted = self._totals()
         # Its part of the gauges, which add up a worker's shards.
         self._shown = (0, 0, 0, 0)
+        self._has_monitor = self.engine.settings.monitor and place.partition in MONITOR_LOGS
+        self._overview: Overview | None = None
         self._measure()
+        self._show_sites(self._overview)
         if self.saved.start:
             context.trim(place, self.saved.start)
 
@@ -73,12 +78,14 @@ class StoredIndex:
         """The last update has been committed."""
         before, self.saved, self.committed = self.saved, self.appender.manifest, committed
         self._show(*self._shown[:-1], self.saved.stored_bytes)
+        self._show_sites(self._overview)
         if self.saved.start > before.start:
             self._metrics.checkpoints.inc()
             self._context.trim(self.appender.place, self.saved.start)
 
     def release(self) -> None:
         self._show(0, 0, 0, 0)
+        self._show_sites(None)
 
     def _totals(self) -> dict[Counter, int]:
         metrics, stats, counts = self._metrics, self.engine.stats(), self.engine.counts()
@@ -99,6 +106,12 @@ class StoredIndex:
         self._show(
             stats.live_documents, counts.unfinished, stats.memory_bytes, self.saved.stored_bytes
         )
+        if self._has_monitor:
+            self._overview = self.engine.tracking.overview()
+
+    def _show_sites(self, overview: Overview | None) -> None:
+        if self._has_monitor:
+            self._metrics.sites.show(overview)
 
     def _show(self, documents: int, unfinished: int, memory: int, stored: int) -> None:
         now = (documents, unfinished, memory, stored)

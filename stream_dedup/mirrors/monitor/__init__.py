@@ -1,0 +1,7 @@
+"""`--monitor`: each copying site's status, from one crawl to the next. No clock and no I/O.
+
+    documents -> facts -> pages and their versions -> each page's kind -> a site's status
+         `facts`         `pages`                  `comparison`        `tolerance`
+
+`monitor` runs that, and `overview` reads what it has stored.
+"""

@@ -259,10 +259,11 @@ def test_a_value_cut_anywhere_does_not_run_into_the_next():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="needs mprotect")
 def test_no_read_leaves_the_buffer():
     tests = [__file__, "tests/kafka/test_record_batches.py"]
     tests += ["-k", "mutated or cut_anywhere or one_character or any_paths or outgrow"]
-    command = [sys.executable, "-m", "pytest", "-q", *tests]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "tests.columnar.fences", *tests]
     subprocess.run(command, env=command_env(NUMBA_BOUNDSCHECK="1"), cwd=ROOT, check=True)
 
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_dedup.kafka.client.messages import Message, Messages
-from stream_dedup.kafka.input.time_order import Merge, Queue
+from stream_dedup.kafka.input.queue import Queue
+from stream_dedup.kafka.input.time_order import Merge
 
 
 @given(

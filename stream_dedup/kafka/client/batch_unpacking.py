@@ -32,7 +32,7 @@ def unpack(data: bytearray, bodies: Sequence[Body], source: int) -> Messages | N
 
     A header's null value becomes an empty one, in place.
     """
-    table = np.array(bodies, np.int64).view(_BODY).ravel() if bodies else np.zeros(0, _BODY)
+    table = np.array(bodies, np.int64).ravel().view(_BODY)
     counts = table["records"]
     if ((counts < 0) | (counts * _LEAST_RECORD_BYTES > table["size"])).any():
         return None

@@ -19,7 +19,7 @@ from kafka.errors import CorruptRecordError
 from kafka.record.memory_records import MemoryRecords
 
 from stream_dedup.kafka.client.batch_unpacking import Body, unpack, warm_unpacking
-from stream_dedup.kafka.client.messages import NO_TIME, Message, Messages
+from stream_dedup.kafka.client.messages import NO_MESSAGES, NO_TIME, Message, Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 
 MAX_BATCH_BYTES = 512 << 20
@@ -125,6 +125,8 @@ class _PartitionMessages(Fetcher.PartitionRecords):
 
 def _records_of(batches: list[_Batch], source: int) -> Messages:
     """A batch that cannot be unpacked gives one message, which holds it and says why."""
+    if not batches:
+        return NO_MESSAGES
     if not any(batch.problem for batch in batches):
         data = bytearray().join([piece for batch in batches for piece in batch.pieces])
         if (messages := unpack(data, [batch.body for batch in batches], source)) is not None:

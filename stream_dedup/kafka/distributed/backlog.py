@@ -17,6 +17,7 @@ from stream_dedup.engine.columns import APPEND, HAS_SEQ, MORE, Columns
 from stream_dedup.formats.events import key_id
 from stream_dedup.formats.values.decoder import DecodedBatch
 from stream_dedup.kafka.client.messages import NO_MESSAGES, NO_TIME, Message, Messages
+from stream_dedup.kafka.input.queue import Queue
 from stream_dedup.records import Document
 from stream_dedup.sketch.compiled import Array
 
@@ -132,7 +133,7 @@ class Backlog:
         self.fetched_to = start
         # Whether Kafka has more than was fetched.
         self.behind = False
-        self.raw = NO_MESSAGES
+        self.raw = Queue()
         # Records and bytes that have left `raw`, ever.
         self.drawn = (0, 0)
         self._parts: list[_Decoded] = []
@@ -148,11 +149,11 @@ class Backlog:
         return self.behind or bool(self.raw)
 
     def offset_after(self, count: int) -> int:
-        for messages in (*(part.messages for part in self._parts), self.raw):
+        for messages, _, _ in self._parts:
             if count < len(messages):
                 return int(messages.rows["offset"][count])
             count -= len(messages)
-        return self.fetched_to
+        return self.raw.first("offset") if self.raw else self.fetched_to
 
     def holds(self, quota: Quota) -> bool:
         return len(self) >= quota.records or self._bytes >= quota.bytes
@@ -165,8 +166,11 @@ class Backlog:
 
     def next_slice(self, most: int) -> Messages:
         """The next records to decode. They stay until `add_decoded` is given them."""
-        head = self.raw[: min(most, self._slices * _SLICE_RECORDS)]
-        return head[: np.cumsum(head.value_sizes).searchsorted(self._slices * _SLICE_BYTES) + 1]
+        if not self.raw:
+            return NO_MESSAGES
+        sizes = self.raw.column("value_size", min(most, self._slices * _SLICE_RECORDS))
+        within = np.cumsum(np.maximum(sizes, 0)).searchsorted(self._slices * _SLICE_BYTES)
+        return Messages.join(self.raw.head(min(len(sizes), int(within) + 1)))
 
     def add_decoded(self, messages: Messages, decoded: DecodedBatch) -> None:
         part = _ready_for_rounds(messages, decoded)
@@ -198,7 +202,7 @@ class Backlog:
         reach = None
         # Another shard may be fresh for a round longer, and would sit out one with no horizon.
         if self.has_more or next_end < len(self) or (fresh and count < len(self)):
-            following = self.raw[0].timestamp if self.raw else self.last_time
+            following = self.raw.first("timestamp") if self.raw else self.last_time
             reach = following if promised is None else promised
         first = self._first(count)
         runs = _runs(first.messages.rows["offset"])
@@ -209,7 +213,7 @@ class Backlog:
 
     def catch_up(self, range_: Range) -> bool:
         """Whether the range that counts has been fetched. Its records need no decoding now."""
-        if passed := self.raw.before(range_.end):
+        if passed := Messages.join(self.raw.head(self.raw.count_before(range_.end))):
             self._draw(_Decoded.by_key(passed, {}))
         return self.fetched_to >= range_.end
 
@@ -244,7 +248,8 @@ class Backlog:
     def _draw(self, part: _Decoded) -> None:
         if not (messages := part.messages):
             return
-        self.raw, size = self.raw[len(messages) :], messages.value_bytes
+        self.raw.pop(len(messages))
+        size = messages.value_bytes
         self._parts.append(part)
         self._count += len(messages)
         self._bytes += size

@@ -63,13 +63,10 @@ class Intake:
         return Quota(self._step_size.records, MAX_STEP_BYTES).times(1 / max(1, busy))
 
     def collect(self) -> None:
-        arrived: dict[int, list[Messages]] = {}
         for partition, messages, position in self._fetcher.collect():
-            arrived.setdefault(partition, [self.backlogs[partition].raw]).append(messages)
+            self.backlogs[partition].raw.extend([messages])
             self.backlogs[partition].fetched_to = position
             self._awaited_since.pop(partition, None)
-        for partition, pieces in arrived.items():
-            self.backlogs[partition].raw = Messages.join(pieces)
         now, ends = time.monotonic(), self._watcher.latest.ends
         for partition, backlog in self.backlogs.items():
             backlog.behind = backlog.fetched_to < ends.get(partition, 0)
@@ -102,7 +99,7 @@ class Intake:
             ]
             if not wanting:
                 break
-            backlog = min(wanting, key=lambda each: each.raw[0].timestamp)
+            backlog = min(wanting, key=lambda each: each.raw.first("timestamp"))
             messages = backlog.next_slice(quota.records)
             try:
                 decoded = self._context.decode(messages, self._decoder)

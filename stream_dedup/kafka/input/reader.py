@@ -11,7 +11,8 @@ from stream_dedup.kafka.client.messages import Messages
 from stream_dedup.kafka.client.offsets import TopicPartition
 from stream_dedup.kafka.client.partition_reader import Fetched, PartitionReader, PositionLost
 from stream_dedup.kafka.client.topics import Topics
-from stream_dedup.kafka.input.time_order import Merge, Queue
+from stream_dedup.kafka.input.queue import Queue
+from stream_dedup.kafka.input.time_order import Merge
 from stream_dedup.kafka.step_size import MAX_STEP_BYTES
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ class InputReader:
     def offsets(self) -> dict[int, int]:
         """For each partition, the first offset that `read` has not returned."""
         return {
-            source: queue.pieces[0][0].offset if queue else self._fetched[source]
+            source: queue.first("offset") if queue else self._fetched[source]
             for source, queue in self._queues.items()
         }
 

@@ -1,44 +1,12 @@
 """Merges partitions by timestamp, so that a window sees a backlog as it once arrived."""
 
-from collections import deque
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
 from stream_dedup.kafka.client.messages import Messages
+from stream_dedup.kafka.input.queue import Queue
 from stream_dedup.sketch.compiled import Array
-
-
-class Queue:
-    """A partition's messages, in the buffers in which they came."""
-
-    def __init__(self) -> None:
-        self.pieces: deque[Messages] = deque()
-
-    def __len__(self) -> int:
-        return sum(map(len, self.pieces))
-
-    @property
-    def memory_bytes(self) -> int:
-        return sum(piece.memory_bytes for piece in self.pieces)
-
-    def extend(self, pieces: Iterable[Messages]) -> None:
-        self.pieces.extend(filter(None, pieces))
-
-    def column(self, name: str, most: int) -> Array:
-        """Of the first messages. There must be some."""
-        return np.concatenate([piece.rows[name][:most] for piece in self.pieces])[:most]
-
-    def pop(self, count: int) -> list[Messages]:
-        """Remove the first so many."""
-        taken = []
-        while count:
-            piece = self.pieces.popleft()
-            if count < len(piece):
-                self.pieces.appendleft(piece[count:])
-            taken.append(piece[:count])
-            count -= len(taken[-1])
-        return taken
 
 
 class Merge:
@@ -66,19 +34,32 @@ class Merge:
         if not filled or any(each in behind for each in queues.keys() - filled.keys()):
             return
         most = self.most - self.count
-        # A message cannot leave before those in front of it, so it counts as no older than those.
-        times = [np.maximum.accumulate(each.column("timestamp", most)) for each in filled.values()]
-        order = np.argsort(np.concatenate(times), kind="stable")[:most]
-        ends = np.cumsum(list(map(len, times)))
-        is_last = np.zeros(ends[-1], bool)
-        is_last[ends - 1] = [partition in behind for partition in filled]
-        sizes = np.concatenate([each.column("value_size", most) for each in filled.values()])
-        totals = np.cumsum(np.maximum(sizes[order], 0))
-        stops = np.flatnonzero(is_last[order] | (totals >= self._room))
-        order = order[: stops[0] + 1] if len(stops) else order
-        counts = np.bincount(ends.searchsorted(order, "right"), minlength=len(filled)).tolist()
-        for queue, count in zip(filled.values(), counts, strict=True):
-            self._pieces += queue.pop(count)
+        times = _due_times(filled, behind, most)
+        order = np.argsort(np.concatenate(list(times.values())), kind="stable")[:most]
+        sizes = [
+            filled[partition].column("value_size", len(due)) for partition, due in times.items()
+        ]
+        totals = np.cumsum(np.maximum(np.concatenate(sizes)[order], 0))
+        order = order[: totals.searchsorted(self._room) + 1]
+        owners = np.cumsum(list(map(len, sizes))).searchsorted(order, "right")
+        for partition, count in zip(times, np.bincount(owners).tolist(), strict=False):
+            self._pieces += filled[partition].pop(count)
         is_taken = np.bincount(order) > 0
         self._orders.append(self.count + np.cumsum(is_taken)[order] - 1)
         self.count, self._room = self.count + len(order), self._room - int(totals[len(order) - 1])
+
+
+def _due_times(queues: Mapping[int, Queue], behind: Container[int], most: int) -> dict[int, Array]:
+    """For each partition that has any, the times of the first messages that may leave now.
+
+    A message cannot leave before those in front of it, so it counts as no older than those. Of two
+    of one age, that of the lower partition goes first.
+    """
+    times = {
+        n: np.maximum.accumulate(queue.column("timestamp", most)) for n, queue in queues.items()
+    }
+    if ends := [(each[-1], n) for n, each in times.items() if n in behind]:
+        last_time, last = min(ends)
+        for n, each in times.items():
+            times[n] = each[: each.searchsorted(last_time, "right" if n <= last else "left")]
+    return {n: each for n, each in times.items() if len(each)}

@@ -87,9 +87,7 @@ def backlog_of(stamps, offsets=None, decoded=True):
     backlog, offsets = Backlog(0, 0), offsets or range(len(stamps))
     for offset, stamp in zip(offsets, stamps, strict=True):
         value = b"{" if stamp == 13 else encode({"id": offset, "text": "x"})
-        backlog.raw = Messages.join(
-            [backlog.raw, Messages.of([Message(0, offset, stamp, None, value)])]
-        )
+        backlog.raw.extend([Messages.of([Message(0, offset, stamp, None, value)])])
         backlog.fetched_to = offset + 1
     # The first slice is sampled, so a backlog holds both objects and columns.
     decoder = ColumnDecoder(Decoder())
@@ -150,9 +148,10 @@ def test_a_successor_finds_an_offers_records_and_marks_those_that_are_gone():
 def test_a_piece_needs_its_id_as_its_key_or_in_a_scope_any_key(scope, rejected):
     backlog, value = Backlog(0, 0), encode({"id": "a", "tenant": "t", "text": "x", "more": True})
     keys = [b"a", b"t:a", None]
-    backlog.raw = Messages.of(Message(0, n, 5, key, value) for n, key in enumerate(keys))
+    messages = Messages.of(Message(0, n, 5, key, value) for n, key in enumerate(keys))
+    backlog.raw.extend([messages])
     backlog.fetched_to = len(keys)
     decoder = ColumnDecoder(careful_decoder(Fields(scope=scope)))
-    backlog.add_decoded(backlog.raw, decode(decoder, SourceNumbers([("t", 1)]), backlog.raw))
+    backlog.add_decoded(messages, decode(decoder, SourceNumbers([("t", 1)]), messages))
     cut = backlog.cut(None, ROOMY, fresh=False)
     assert (list(cut.range.rejected), len(cut.documents)) == (rejected, 3 - len(rejected))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from stream_dedup.errors import RecordError
-from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert, PassageAlert
+from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert, PassageAlert, SiteAlert
 
 _SCHEMA = 1
 _MOST_WORDS = 2**53
@@ -21,6 +21,7 @@ _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "duplicate": msgspec.json.Decoder(DuplicateAlert),
     "passage": msgspec.json.Decoder(PassageAlert),
     "mirror": msgspec.json.Decoder(MirrorAlert),
+    "site": msgspec.json.Decoder(SiteAlert),
 }
 
 
@@ -69,5 +70,7 @@ def _check(alert: Alert) -> None:
         if alert.pages < 1:
             raise RecordError("not an alert: it counts no page")
         shares = [alert.share, alert.same_paths, *(each.similarity for each in alert.examples)]
+    elif min(msgspec.structs.astuple(alert.pages)) < 0:
+        raise RecordError("not an alert: a count of pages is below 0")
     if not all(0 <= share <= 1 for share in shares):
         raise RecordError("not an alert: a similarity or share is outside 0 to 1")

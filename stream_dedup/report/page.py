@@ -1,47 +1,71 @@
-"""Renders a summary. Every value is escaped, and the page's policy lets nothing else load."""
+"""Renders the page. Every value is escaped, and the page's policy lets nothing else load."""
 
 import base64
 import hashlib
 import math
-import re
+from collections.abc import Sequence
 from importlib.resources import files
 
 import jinja2
 
+from stream_dedup.mirrors.monitor.results import Overview
+from stream_dedup.report import hostile
 from stream_dedup.report.charts import epoch_seconds, format_time
-from stream_dedup.report.tally import Summary
-
-LONGEST_TEXT = 300
-LONGEST_LINK = 2_000
-# Control characters, and the marks that reorder text to disguise an address.
-_HIDDEN = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_WEB_ADDRESS = re.compile(r"https?://[^\s/\\]", re.IGNORECASE | re.ASCII)
+from stream_dedup.report.evidence import SiteEvidence, scripts_first
+from stream_dedup.report.overlap import RUN_WORDS
+from stream_dedup.report.side_by_side import LONGEST_TEXT
+from stream_dedup.report.summary import Summary
 
 
-def render_page(summary: Summary, source: str) -> str:
-    """`source` names where the alerts came from."""
+def render_page(
+    summary: Summary,
+    source: str | None,
+    sites: Sequence[SiteEvidence] = (),
+    overview: Overview | None = None,
+) -> str:
+    """`source` names the alerts, and `overview` is the stored status, if read."""
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters.update(
         number="{:,}".format,
         percent=_percent,
-        text=_text,
+        text=hostile.shortened,
+        spelled_out=hostile.spelled_out,
         time=format_time,
+        minute=_minute,
         seconds=epoch_seconds,
+        scripts_first=scripts_first,
         policy_hash=_policy_hash,
     )
-    environment.tests["link"] = _is_link
-    return environment.from_string(_asset("page.html")).render(
+    environment.tests["link"] = hostile.is_link
+    environment.globals.update(run_words=RUN_WORDS, longest_text=LONGEST_TEXT)
+    return environment.get_template("page.html").render(
         summary=summary,
         source=source,
-        style=_asset("page.css"),
+        sites=sites,
+        overview=overview,
+        unsuspected=_unsuspected(overview) if overview else [],
+        style=_asset("page.css") + _asset("evidence.css"),
         script=_asset("page.js"),
     )
 
 
+def _unsuspected(overview: Overview) -> list[str]:
+    """The crawled sites with no status. With an original in doubt, that says nothing of them."""
+    if any(each.site in overview.watched for each in overview.concerns):
+        return []
+    copying = {each.site for each in overview.mirrors}
+    crawled = {each.site for each in overview.sites if each.pages and not each.watched}
+    return sorted(crawled - copying)
+
+
 def _asset(name: str) -> str:
-    return files("stream_dedup.report").joinpath(name).read_text("utf-8")
+    return files("stream_dedup.report").joinpath("assets", name).read_text("utf-8")
 
 
 def _policy_hash(content: str) -> str:
@@ -53,11 +77,6 @@ def _percent(share: float) -> int:
     return math.floor(share * 100 + 1e-9)
 
 
-def _text(value: str) -> str:
-    if len(value) > LONGEST_TEXT:
-        value = f"{value[: LONGEST_TEXT - 50]}…{value[-49:]}"
-    return _HIDDEN.sub(lambda hidden: ascii(hidden[0])[1:-1], value)
-
-
-def _is_link(url: str) -> bool:
-    return len(url) <= LONGEST_LINK and bool(_WEB_ADDRESS.match(url)) and not _HIDDEN.search(url)
+def _minute(timestamp: str) -> str:
+    """From ISO 8601 in UTC."""
+    return timestamp[:16].replace("T", " ") or "an unknown time"

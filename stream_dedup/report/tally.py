@@ -1,19 +1,21 @@
 """Sums up any number of alerts, and cuts their lists to what a page can hold."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterator, Sequence
 
-from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert, PassageAlert
-from stream_dedup.report.charts import Bars, epoch_seconds, similarity_bars, time_bars
+from stream_dedup.mirrors.monitor.results import SiteStatus
+from stream_dedup.records import Alert, MirrorAlert, SiteAlert
+from stream_dedup.report.charts import Bars, epoch_seconds, format_time, similarity_bars, time_bars
 from stream_dedup.report.pairs import Pairs, SitePair
+from stream_dedup.report.room import (
+    MOST_COPIES,
+    MOST_GROUPS,
+    MOST_MIRRORS,
+    MOST_PROBLEMS,
+    fair_limit,
+)
+from stream_dedup.report.site_alerts import Histories
+from stream_dedup.report.summary import CopiedPage, Copier, Copy, Group, Member, Passage, Summary
 
-# What a browser still opens and filters without a pause.
-MOST_MIRRORS = 500
-MOST_GROUPS = 2_000
-MOST_COPIES = 20_000
-MOST_PROBLEMS = 20
 MOST_EXAMPLES = 20
 # Two sites with no verdict are listed from so many copied pages on.
 LEAST_PAGES = 3
@@ -31,88 +33,16 @@ _FIND_COPIED_PAGES = """
         FROM passages WHERE site != original_site AND max(share, original_share) >= 0.5;
     CREATE INDEX copied_by_sites ON copied (scope, site, original_site, id);
 """
-
-
-class Copy(NamedTuple):
-    """A document as its latest alert describes it, and how like its group's original it is."""
-
-    id: str
-    url: str | None
-    time: float | None
-    similarity: float | None
-    identical: bool
-    kept: bool
-
-
-class Passage(NamedTuple):
-    """A document that shares a passage with its group's source, and what part of each is shared."""
-
-    id: str
-    url: str | None
-    time: float | None
-    words: int
-    share: float
-    original_share: float
-
-
-class CopiedPage(NamedTuple):
-    """With `words`, the two share a passage, and `similarity` is the larger of their shares."""
-
-    url: str
-    original: str
-    time: float | None
-    similarity: float | None
-    words: int | None = None
-
-
-_Row = TypeVar("_Row", Copy, Passage)
-
-
-@dataclass
-class Group(Generic[_Row]):
-    """An original, the number of its copies, and the first of them."""
-
-    scope: str
-    original: str
-    url: str | None
-    size: int
-    copies: list[_Row]
-
-
-@dataclass
-class Copier:
-    """A site with `pages` copied from another. Of its `size` pairs of pages, some are `listed`."""
-
-    scope: str
-    site: str
-    mirror_of: str
-    verdict: MirrorAlert | None
-    pages: int
-    size: int
-    listed: list[CopiedPage]
-
-
-@dataclass
-class Summary:
-    """Counts and charts cover every alert; the lists are cut to what a page can hold."""
-
-    alert_count: int
-    copy_count: int
-    identical_count: int
-    group_count: int
-    passage_count: int
-    source_count: int
-    mirror_count: int
-    copier_count: int
-    problem_count: int
-    groups: list[Group[Copy]]
-    sources: list[Group[Passage]]
-    mirrors: list[Copier]
-    # Those with no verdict among these alerts.
-    copiers: list[Copier]
-    problems: list[str]
-    similarities: Bars | None
-    timeline: Bars | None
+_EVERY_PAIR = """
+        SELECT iif(kept, 'kept', 'duplicate') AS kind, time, scope, id, url, site, original,
+            original_url, original_site, similarity, NULL AS words, NULL AS share,
+            NULL AS share_of_original
+        FROM copies
+    UNION ALL
+        SELECT 'passage', time, scope, id, url, site, original, original_url, original_site, NULL,
+            words, share, original_share
+        FROM passages
+"""
 
 
 class Tally:
@@ -123,35 +53,39 @@ class Tally:
         self.alert_count = 0
         self.problem_count = 0
         self._site = site
-        self._problems: list[str] = []
+        self.problems: list[str] = []
         self._mirrors: dict[SitePair, MirrorAlert] = {}
+        self._histories = Histories()
         self._pairs = Pairs(watched)
         self._query = self._pairs.database.execute
 
     def add(self, alert: Alert, published: float | None = None) -> None:
         """`published` places a document with no time of its own on the timeline."""
         self.alert_count += 1
-        if isinstance(alert, DuplicateAlert | PassageAlert):
+        if isinstance(alert, MirrorAlert):
+            self._mirrors[alert.scope or "", alert.site, alert.mirror_of] = alert
+        elif isinstance(alert, SiteAlert):
+            self._histories.add(alert, published)
+        else:
             time = epoch_seconds(alert.timestamp)
             self._pairs.add(alert, published if time is None else time)
-        elif isinstance(alert, MirrorAlert):
-            self._mirrors[getattr(alert, "scope", "") or "", alert.site, alert.mirror_of] = alert
 
     def add_problem(self, problem: str) -> None:
         """Count a record that was no alert."""
         self.problem_count += 1
-        if len(self._problems) < MOST_PROBLEMS:
-            self._problems.append(problem)
+        if len(self.problems) < MOST_PROBLEMS:
+            self.problems.append(problem)
 
     def summarize(self) -> Summary:
         """Call once, after the last alert."""
-        self._pairs.conclude(self._mirrors, self._site)
+        statuses = self._histories.statuses()
+        self._pairs.conclude(self._mirrors.keys() | statuses.keys(), self._site)
         copy_count, identical_count = self._query(
             "SELECT count(*), total(has_twin) FROM copies"
         ).fetchone()
-        copiers = self._copiers()
-        mirrors = [each for each in copiers if each.verdict]
-        others = [each for each in copiers if not each.verdict]
+        copiers = self._copiers(statuses)
+        mirrors = [each for each in copiers if each.verdict or each.status]
+        others = [each for each in copiers if not (each.verdict or each.status)]
         self._list_pages(mirrors[:MOST_MIRRORS] + others[:MOST_MIRRORS])
         return Summary(
             alert_count=self.alert_count,
@@ -169,10 +103,18 @@ class Tally:
             ),
             mirrors=mirrors[:MOST_MIRRORS],
             copiers=others[:MOST_MIRRORS],
-            problems=self._problems,
+            statuses=[each for each in statuses.values() if self._site in (None, each.site)],
+            problems=self.problems,
             similarities=self._similarities() if copy_count else None,
             timeline=self._timeline(),
         )
+
+    def rows(self) -> Iterator[Sequence[object]]:
+        """After `summarize`: a header, then every pair of documents, listed or not."""
+        rows = self._query(_EVERY_PAIR)
+        yield [name for name, *_ in rows.description]
+        for kind, time, *rest in rows:
+            yield kind, None if time is None else format_time(time).replace(" ", "T") + "Z", *rest
 
     def close(self) -> None:
         """Remove the temporary file."""
@@ -182,8 +124,8 @@ class Tally:
         return int(self._query(f"SELECT count(*) FROM {rows}").fetchone()[0])
 
     def _largest_groups(
-        self, table: str, make: Callable[..., _Row], columns: Sequence[str], order: str
-    ) -> list[Group[_Row]]:
+        self, table: str, make: Callable[..., Member], columns: Sequence[str], order: str
+    ) -> list[Group[Member]]:
         largest = self._query(
             f"SELECT scope, original, count(*) AS size FROM {table} GROUP BY scope, original "
             "ORDER BY size DESC, min(arrival) LIMIT ?",
@@ -201,11 +143,11 @@ class Tally:
             groups.append(Group(scope, original, url, size, [make(*row[1:]) for row in rows]))
         return groups
 
-    def _copiers(self) -> list[Copier]:
+    def _copiers(self, statuses: dict[SitePair, SiteStatus]) -> list[Copier]:
         """The most pages first. A verdict counts those so far, and page alerts add the rest."""
         self._pairs.database.executescript(_FIND_COPIED_PAGES)
         found = {
-            pair: Copier(*pair, verdict, verdict.pages, 0, [])
+            pair: Copier(*pair, verdict, pages=verdict.pages)
             for pair, verdict in self._mirrors.items()
             if self._site in (None, verdict.site)
         }
@@ -215,8 +157,10 @@ class Tally:
         ):
             if copier := found.get(pair := (scope, site, original)):
                 copier.pages, copier.size = max(copier.pages, pages), size
-            elif pages >= LEAST_PAGES:
-                found[pair] = Copier(*pair, None, pages, size, [])
+            elif pages >= LEAST_PAGES or pair in statuses:
+                found[pair] = Copier(*pair, pages=pages, size=size)
+        for pair in found.keys() & statuses.keys():
+            found[pair].status = statuses[pair].status
         return sorted(found.values(), key=lambda copier: -copier.pages)
 
     def _list_pages(self, copiers: Sequence[Copier]) -> None:
@@ -261,10 +205,3 @@ class Tally:
         bounds = [early - margin, late + margin]
         first, last = query(f"SELECT min(time), max(time) {usual}", bounds).fetchone()
         return time_bars((time for (time,) in query(f"SELECT time {usual}", bounds)), first, last)
-
-
-def fair_limit(sizes: Sequence[int], room: int) -> int:
-    """The most that each list may hold: small ones stay whole, and large ones share the rest."""
-    return bisect_right(
-        range(1, room + 1), room, key=lambda limit: sum(min(size, limit) for size in sizes)
-    )

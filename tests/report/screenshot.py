@@ -1,54 +1,46 @@
-"""`python -m tests.report.screenshot` redraws docs/report.png from a scan of a made-up crawl."""
+"""`python -m tests.report.screenshot` redraws docs/report.png from scans of a made-up crawl."""
 
 import json
 import random
 import tempfile
+from itertools import product
 from pathlib import Path
 
 from tests.report.browser import open_chromium
 from tests.support import ROOT, prose, run_command
 
-MARCH_2026 = 1_772_323_200
-DAY = 86_400
-PLACES = ["harbour", "airport", "old-town", "ring-road", "university", "riverside", "market"]
-TOPICS = ["flood-warning", "strike", "budget-vote", "closure", "festival", "fire", "rents", "plan"]
+FLOURS = ["rye", "spelt", "barley", "wheat", "oat", "millet"]
+BAKES = ["loaf", "rolls", "flatbread", "bagels", "crackers", "buns", "plait", "starter"]
+RECIPES = [f"recipes/{flour}-{bake}" for bake, flour in product(BAKES, FLOURS)]
+SCRIPT = '<script src="https://cdn.ads.example/pop.js"></script>'
+LINK = '<a href="https://casino.example/bonus"></a>'
 
 
-def crawl():
-    rng = random.Random(5)
-
-    def page(url, seed, day, edits=0):
-        words = prose(seed, 400).split()
-        for _ in range(edits):
-            words[rng.randrange(len(words))] = f"edit{rng.randrange(10**6)}"
-        return {"url": url, "text": " ".join(words), "timestamp": int(MARCH_2026 + day * DAY)}
-
-    for n in range(60):
-        yield page(f"https://bread.example/recipes/{n}", n, 0)
-        if n < 48:
-            yield page(f"https://easy-baking.example/recipes/{n}", n, rng.uniform(11, 13), n % 4)
-        if n % 3 == 0:
-            yield page(f"https://top-recipes.example/?p={900 + n}", n, rng.uniform(22, 24), 3)
-    for n, story in enumerate(f"{place}-{topic}" for place in PLACES for topic in TOPICS):
-        day = rng.uniform(0, 27)
-        yield page(f"https://wire.example/{story}", story, day)
-        for copy in range(int(70 / (2 + n * 17 % 56) ** 0.7)):
-            url = f"https://paper{n}-{copy}.example/news/{story}"
-            yield page(url, story, day + rng.expovariate(1), int(rng.triangular(0, 10, 1)))
+def crawl(day):
+    """The original edits five pages on day 2. The copy stays as it was, until it adds to some."""
+    rng = random.Random(day)
+    for site, (n, path) in product(("bread.example", "easy-baking.example"), enumerate(RECIPES)):
+        html = f"<p>{prose(path, 300)}</p>"
+        if site == "bread.example" and day > 1 and n < 5:
+            html += f"<p>{prose(n, 20)}</p>"
+        if site != "bread.example" and day > 8 and n in (20, 21, 22):
+            html += SCRIPT + LINK * (n == 20)
+        time = f"2026-03-{day:02}T06:{rng.randrange(3):02}:00Z"
+        yield {"url": f"https://{site}/{path}", "html": html, "timestamp": time}
 
 
 def main():
-    pages = sorted(crawl(), key=lambda page: page["timestamp"])
-    scanned = run_command(
-        "scan", "-", "--mirrors", stdin="\n".join(map(json.dumps, pages)).encode()
-    )
-    scanned.check_returncode()
-    with tempfile.TemporaryDirectory() as folder, open_chromium() as browser:
-        Path(folder, "alerts.jsonl").write_bytes(scanned.stdout)
-        run_command("report", "alerts.jsonl", "-o", "report.html", cwd=folder).check_returncode()
-        tab = browser.new_page(viewport={"width": 1150, "height": 1160})
-        tab.goto(Path(folder, "report.html").as_uri())
-        tab.screenshot(path=ROOT / "docs" / "report.png")
+    with tempfile.TemporaryDirectory() as folder:
+        scan = ["scan", "-", "--monitor", "--watch", "bread.example", "--state", "state"]
+        for day in (1, 2, 9):
+            events = "\n".join(map(json.dumps, crawl(day))).encode()
+            run_command(*scan, stdin=events, cwd=folder).check_returncode()
+        report = ["report", "--state", "state", "-o", "report.html"]
+        run_command(*report, cwd=folder).check_returncode()
+        with open_chromium() as browser:
+            tab = browser.new_page(viewport={"width": 1150, "height": 1200})
+            tab.goto(Path(folder, "report.html").as_uri())
+            tab.screenshot(path=ROOT / "docs" / "report.png")
 
 
 if __name__ == "__main__":

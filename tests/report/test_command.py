@@ -84,6 +84,9 @@ def test_documents_in_place_of_alerts_fail(tmp_path):
     [
         (["alerts", "-o", "./alerts"], b"holds the alerts"),
         (["alerts", "-o", "missing/page.html"], b"its folder does not exist"),
+        (["alerts", "-o", "page.html", "--csv", "alerts"], b"give --csv another file"),
+        (["alerts", "-o", "page.html", "--csv", "./page.html"], b"need a file each"),
+        (["-", "--crawl", "alerts", "-o", "alerts"], b"holds a crawl"),
         (["-o", "page.html"], b"give a file of alerts"),
         (["--alerts-topic", "t", "-o", "page.html"], b"--bootstrap-servers"),
     ],

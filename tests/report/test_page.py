@@ -1,10 +1,20 @@
 """The page in a real browser."""
 
 import pytest
+from msgspec.structs import replace
 
+from stream_dedup.mirrors.monitor.results import Addition, Concern
 from tests.broker.fixtures import skip_or_fail_in_ci
 from tests.report.browser import find_chromium, open_chromium
-from tests.report.samples import duplicate, mirror, write_report
+from tests.report.samples import (
+    duplicate,
+    mirror,
+    overview,
+    page_status,
+    passage,
+    write_evidence,
+    write_report,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -35,8 +45,11 @@ def show(browser, tmp_path):
     """Opens a report. Afterwards, checks that it raised no error and asked for nothing."""
     trouble, tabs = [], []
 
-    def show(alerts, **options):
-        address = write_report(tmp_path, alerts).as_uri()
+    def show(content, texts=None, **options):
+        if isinstance(content, list):
+            address = write_report(tmp_path, content).as_uri()
+        else:
+            address = write_evidence(tmp_path, content, texts).as_uri()
         tab = browser.new_page(offline=True, **options)
         tab.on("console", lambda message: trouble.append(message.text))
         tab.on("pageerror", lambda error: trouble.append(error))
@@ -114,6 +127,7 @@ def test_a_long_list_comes_in_steps_and_is_searched_whole(show):
 def test_hostile_text_stays_text(show):
     alerts = [duplicate(text, text, url=f" {text}", of_url=text, time=text) for text in HOSTILE]
     alerts += [mirror(text, text, examples=[(text, text)], time=text) for text in HOSTILE]
+    alerts += [replace(passage(text, f"{text} "), scope=text) for text in HOSTILE]
     tab = show(alerts)
     assert tab.title() == "Duplicates in stdin"
     assert tab.locator("a, img, script, [onload], [onerror]").count() == 1
@@ -148,3 +162,44 @@ def test_it_reads_without_scripts(show):
 
 def test_no_alerts_make_a_page_that_says_so(show):
     assert show([]).inner_text("#nothing") == "No duplicate or mirror was reported."
+
+
+def test_a_sites_evidence_has_its_totals_history_and_altered_pages_first(show):
+    added = [Addition("link", f"https://spam.example/{n}") for n in range(7)]
+    added += [Addition("script", "https://bad.example/a.js")]
+    pages = [page_status("altered", "a", added), page_status("stale", "b")]
+    pages += [page_status("missing", "c"), page_status("extra", "d")]
+    tab = show(overview(pages + [page_status("same", n) for n in range(300)]))
+    assert "302 of its 303 crawled pages" in tab.inner_text(".finding")
+    assert tab.locator("article dd").all_inner_texts() == ["1", "1", "300", "1", "1"]
+    assert tab.locator(".history .badge").all_inner_texts() == ["altered", "current"]
+    first = tab.locator(".pages tbody tr").first.inner_text()
+    assert "script https://bad.example/a.js" in first and "and 3 more" in first
+    assert first.count("Seen 2026-03-01 06:00 to 2026-03-03 06:00") == 2
+    assert tab.locator("a[href*=spam], a[href*=bad], a[href='https://two.example/a']").count() == 0
+
+    same = tab.locator(".pages.same tbody tr:visible")
+    assert same.count() == 10
+    tab.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert same.count() == 300
+    tab.evaluate("dispatchEvent(new Event('afterprint'))")
+    tab.fill("#words", "two.example/299")
+    assert (same.count(), tab.inner_text(".pages.same [role=status]")) == (1, "1 of 300 match")
+
+
+def test_what_a_crawl_brought_stays_text_and_fits_a_phone(show):
+    added = [Addition("inline script", text) for text in [*HOSTILE, "x" * 5_000]]
+    concern = Concern("empty", "one.example", HOSTILE[1])
+    text = " ".join(HOSTILE) + " " + "y" * 5_000
+    tab = show(
+        overview([page_status("altered", HOSTILE[1], added)], concerns=[concern]),
+        {f"https://{site}.example/{HOSTILE[1]}": text for site in ("one", "two")},
+        viewport={"width": 360, "height": 700},
+    )
+    assert tab.title() == "Copies of one.example"
+    assert tab.locator("img, svg, script, [onload], [onerror]").count() == 1
+    assert tab.locator("a").all_text_contents() == [f"https://one.example/{HOSTILE[1]}"]
+    assert tab.locator(".added code").all_text_contents()[:-1] == HOSTILE
+    assert tab.inner_text("#concerns li") == HOSTILE[1]
+    assert HOSTILE[1] in tab.inner_text(".sides mark")
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360

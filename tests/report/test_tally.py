@@ -10,8 +10,9 @@ from stream_dedup.records import Match
 from stream_dedup.report import tally
 from stream_dedup.report.alerts import read_entry
 from stream_dedup.report.charts import MOST_BARS
+from stream_dedup.report.evidence import arrange
 from stream_dedup.report.page import render_page
-from tests.report.samples import as_lines, duplicate, mirror, passage
+from tests.report.samples import as_lines, duplicate, mirror, passage, site_alert
 
 
 def summarize(alerts, **options):
@@ -168,3 +169,23 @@ def test_a_report_on_one_site_names_no_other():
     late = duplicate(MINE[0], "https://other.example/0", kept=True)
     page = render_page(summarize([*COPIES, *others, late], site="thief.example"), "")
     assert "thief.example" in page and "other.example" not in page
+
+
+def test_the_same_sites_in_two_scopes_are_two_pairs():
+    alerts = [mirror("b", "a"), site_alert("stale", 1)]
+    summary = summarize(alerts + [replace(each, scope="x") for each in alerts])
+    assert [each.scope for each in summary.mirrors] == ["", "x"]
+    assert [each.scope for each in summary.statuses] == [None, "x"]
+
+
+def test_site_alerts_give_a_history_in_whatever_order_they_come():
+    alerts = [site_alert("gone", 3), site_alert("current", 1, same=9), site_alert("gone", 3)]
+    alerts += [
+        site_alert("stale", 2, stale=9),
+        duplicate("https://two.example/", "https://one.example/"),
+    ]
+    summary = summarize(read_entry(line, "").content for line in as_lines(alerts).splitlines())
+    (status,) = summary.statuses
+    assert [change.status for change in status.history] == ["current", "stale", "gone"]
+    assert [(each.status, each.pages) for each in summary.mirrors] == [("gone", 1)]
+    assert "Gone since 2026-03-03 06:00" in render_page(summary, "", arrange([], [status]))

@@ -2,6 +2,7 @@
 
 // The page is whole without this script, which adds the filter and shows long lists in steps.
 const STEP = 25;
+const SITE_STEP = 10;
 const words = document.getElementById("words");
 const least = document.getElementById("least");
 
@@ -9,22 +10,36 @@ const fold = (text) => text.normalize("NFKC").toLowerCase();
 const searchable = (element) =>
   fold([...element.querySelectorAll("a, bdi")].map((name) => name.textContent).join("\n"));
 
-const lists = [...document.querySelectorAll(".list")].map((section) => ({
-  status: section.querySelector("[role=status]"),
-  more: section.querySelector("button"),
-  limit: STEP,
-  entries: [...section.querySelectorAll("details")].map((element) => ({
+// An entry is a group that opens, or a row of a table that stands alone.
+function entryOf(element) {
+  const isRow = element.matches("tr");
+  let text;
+  return {
     element,
-    text: [...element.querySelectorAll("summary, .original")].map(searchable).join("\n"),
-    rows: [...element.querySelectorAll("tbody tr")].map((row) => ({
+    get text() {
+      const parts = () => (isRow ? [element] : [...element.querySelectorAll("summary, .original")]);
+      return (text ??= parts().map(searchable).join("\n"));
+    },
+    rows: [...(isRow ? [] : element.querySelectorAll("tbody tr"))].map((row) => ({
       element: row,
       text: searchable(row),
       percent: Number(row.dataset.percent),
     })),
-  })),
-}));
+  };
+}
 
-function show(list) {
+const lists = [...document.querySelectorAll(".list")].map((section) => {
+  const step = section.closest("article") ? SITE_STEP : STEP;
+  return {
+    status: section.querySelector("[role=status]"),
+    more: section.querySelector("button"),
+    step,
+    limit: step,
+    entries: [...section.querySelectorAll("details, .card tbody tr")].map(entryOf),
+  };
+});
+
+function show(list, limit = list.limit) {
   const terms = fold(words.value).split(/\s+/).filter(Boolean);
   const floor = least.value === least.min ? 0 : Number(least.value);
   least.nextElementSibling.value = floor ? `${floor}%` : "any";
@@ -32,9 +47,10 @@ function show(list) {
   for (const entry of list.entries) {
     const left = terms.filter((term) => !entry.text.includes(term));
     const fits = (row) => row.percent >= floor && left.every((term) => row.text.includes(term));
-    const matches = (!floor && !left.length) || entry.rows.some(fits);
-    entry.element.hidden = !matches || ++found > list.limit;
-    if (entry.element.hidden) continue;
+    const matches = ((!floor || !entry.rows.length) && !left.length) || entry.rows.some(fits);
+    const hidden = !matches || ++found > limit;
+    if (entry.element.hidden !== hidden) entry.element.hidden = hidden;
+    if (hidden) continue;
     for (const row of entry.rows) row.element.hidden = !fits(row);
     // Open a group that only its rows match, and close it again afterwards.
     const byRows = left.length > 0 && entry.rows.filter(fits).length <= STEP;
@@ -44,7 +60,7 @@ function show(list) {
   const total = list.entries.length.toLocaleString("en");
   list.status.textContent =
     terms.length || floor ? `${found.toLocaleString("en")} of ${total} match` : total;
-  list.more.hidden = found <= list.limit;
+  list.more.hidden = found <= limit;
 }
 
 document.body.classList.add("ready");
@@ -53,11 +69,12 @@ if (lists.length) {
     list.entries.flatMap((entry) => entry.rows.map((row) => row.percent || 100)),
   );
   least.min = least.value = percents.reduce((a, b) => Math.min(a, b), 100) - 1;
+  least.parentElement.hidden = !percents.length;
   const search = document.querySelector("search");
   search.hidden = false;
   search.addEventListener("input", () => {
     for (const list of lists) {
-      list.limit = STEP;
+      list.limit = list.step;
       show(list);
     }
   });
@@ -69,3 +86,15 @@ if (lists.length) {
     show(list);
   }
 }
+
+// Paper has no button, so it gets all of a site's evidence.
+let opened = [];
+addEventListener("beforeprint", () => {
+  for (const list of lists) if (list.more.closest("article")) show(list, Infinity);
+  opened = [...document.querySelectorAll("article details:not([open])")];
+  for (const details of opened) details.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const details of opened) details.open = false;
+  for (const list of lists) show(list);
+});

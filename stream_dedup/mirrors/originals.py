@@ -18,9 +18,10 @@ MUCH_OF_PAGE = 1 / 2
 # Less than this is a quotation, however short the pages are.
 LEAST_SHARED_WORDS = 40
 # Tag and category pages show up to this much of each article. That can be half of a short article,
-# or all of the tag page, so more is asked of the original's share.
+# or half of the tag page, so more is asked.
 TEASER_WORDS = 80
 NEARLY_ALL_OF_PAGE = 4 / 5
+MOST_OF_PAGE = 3 / 5
 SOME_OF_PAGE = 1 / 5
 
 
@@ -52,7 +53,7 @@ def is_copy(part: Part, words: float) -> bool:
     """Whether so many shared words, at these shares, make one page a copy of the other."""
     if words > TEASER_WORDS:
         return max(part.share, part.share_of_original) >= MUCH_OF_PAGE
-    least = SOME_OF_PAGE if part.share >= MUCH_OF_PAGE else NEARLY_ALL_OF_PAGE
+    least = SOME_OF_PAGE if part.share >= MOST_OF_PAGE else NEARLY_ALL_OF_PAGE
     return words >= LEAST_SHARED_WORDS and part.share_of_original >= least
 
 

@@ -5,11 +5,11 @@ import json
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import forms, labelled, memory, processes, scaling, sketches, speed
+from tests.benchmarks import forms, labelled, memory, processes, scaling, scrapers, sketches, speed
 from tests.benchmarks.workloads import generated_news, generated_tweets, read_texts
 from tests.support import CORPORA
 
-PARTS = ("speed", "memory", "scaling", "processes", "sketches", "forms", "labelled")
+PARTS = ("speed", "memory", "scaling", "processes", "sketches", "forms", "labelled", "scrapers")
 
 
 def write_stream(path, texts):
@@ -52,6 +52,8 @@ def main():
         forms.measure({path.name: read_texts(path) for path in options.corpora}, news[:20_000])
     if "labelled" in parts:
         labelled.measure(options.labelled)
+    if "scrapers" in parts:
+        scrapers.measure()
     with tempfile.TemporaryDirectory() as folder:
         large = write_stream(Path(folder, "large.jsonl"), news)
         if "memory" in parts:

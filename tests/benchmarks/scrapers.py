@@ -103,7 +103,7 @@ def scan(crawl, watch):
     detector = Detector(preset="web", mirrors=True, watch=[MINE] if watch else [])
     alerts = detector.add_batch(crawl).alerts
     verdicts = {(each.site, each.mirror_of) for each in alerts if isinstance(each, MirrorAlert)}
-    return verdicts, detector._engine.tracking.tracker.originals
+    return verdicts, detector._engine.tracking._trackers[None].originals
 
 
 def host_of(kind):

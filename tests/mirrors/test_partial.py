@@ -125,7 +125,14 @@ def test_teasers_and_quotations_are_no_copies(watch):
 
 @pytest.mark.parametrize(
     ("length", "shown", "others", "is_copy"),
-    [(4, 2, 12, False), (4, 3, 12, True), (2, 2, 12, True), (12, 2, 0, False), (6, 2, 0, True), (6, 2, 2, False)],
+    [
+        (4, 2, 12, False),
+        (4, 3, 12, True),
+        (2, 2, 12, True),
+        (12, 2, 0, False),
+        (6, 2, 0, True),
+        (6, 2, 2, False),
+    ],
 )
 def test_a_teaser_is_a_copy_only_if_it_is_much_of_its_article(length, shown, others, is_copy):
     crawl, [tag] = Crawl("a"), site("b", [article("t", shown) | article("others", others)])

@@ -8,10 +8,14 @@ from stream_dedup import Detector, Document
 from stream_dedup.cli.main import main
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal, restore
+from stream_dedup.engine.shards.proposal import decode_proposal
+from stream_dedup.engine.shards.round import Round
+from stream_dedup.engine.shards.shard import Shard
 from stream_dedup.errors import SettingsError, StateError
-from stream_dedup.presets import PRESETS, with_preset
+from stream_dedup.presets import PRESETS
 from stream_dedup.settings import Settings
-from tests.support import prose
+from tests.benchmarks import labelled
+from tests.support import corpus_path, prose
 
 
 def invoke(*arguments, **env):
@@ -90,6 +94,33 @@ def test_state_with_other_forms_is_refused_with_advice_that_works(then, settings
             assert restored.add(Document("b", prose(1))).alerts
 
 
+def test_a_worker_with_other_forms_is_refused():
+    proposal = decode_proposal(Shard(Engine(Settings(fold="accents")), 0).propose([]))
+    with pytest.raises(StateError, match="same settings"):
+        Round(Settings(), [proposal])
+
+
+def test_a_tag_and_a_link_may_be_cut_by_a_restart():
+    settings = Settings(ignore="markup,urls")
+    pieces = [prose(1) + " <a hr", 'ef="x">ht', "tps://a.example/", "b</a> end"]
+    stored = []
+    for piece in pieces:
+        engine = restore(settings, stored)
+        journal = Journal(engine)
+        engine.add(Document("a", piece, op="append"))
+        stored += journal.changes()
+    [alert] = restore(settings, stored).add(Document("b", prose(1) + " end")).alerts
+    assert alert.matches[0].identical
+
+
+def test_scan_warns_of_markup_only_if_it_is_compared(tmp_path, caplog):
+    posts = write(tmp_path / "posts.jsonl", ["<p>one</p><p>two</p>"])
+    invoke("scan", posts, "--ignore", "urls,markup")
+    assert not caplog.text
+    invoke("scan", posts)
+    assert "--ignore markup" in caplog.text
+
+
 def test_scan_hints_at_short_only_where_that_would_help(tmp_path):
     titles = write(tmp_path / "titles.jsonl", [prose(seed, 8 + seed) for seed in range(20)])
     stories = write(tmp_path / "stories.jsonl", [prose(seed, 35 + seed) for seed in range(20)])
@@ -133,5 +164,9 @@ def test_tune_prints_options_that_give_its_settings(options, settings_of_scan):
     assert settings_of_scan(*printed) == settings_of_scan(*options.split())
 
 
-def test_a_preset_keeps_what_it_does_not_name():
-    assert with_preset("ocr", {"window": 60.0}).window == 60.0
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "preset"), labelled.SETS.items())
+def test_a_preset_finds_what_people_labelled(name, preset):
+    records = labelled.read_records(corpus_path(f"labelled/{name}.jsonl.gz"))
+    pairs = labelled.our_pairs([record["text"] for record in records], preset=preset)
+    assert labelled.scores(pairs, records)[2] >= {"short": 0.88, "ocr": 0.97, "news": 0.98}[preset]

@@ -143,6 +143,8 @@ def _build_decoder(values: dict[str, Any]) -> None:
         schema_registry=values.pop("schema_registry", None),
         registry_token=_registry_token(token_file),
     )
+    if "markup" in " ".join(context.params.get("ignore", ())):
+        values["decoder"].advisor.omit("markup")
 
 
 def _registry_token(file: Path | None) -> Callable[[], str] | None:

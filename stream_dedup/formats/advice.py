@@ -40,6 +40,10 @@ class Advisor:
             self._said.add(subject or message)
             logger.warning("%s", message)
 
+    def omit(self, subject: str) -> None:
+        """Give no warning on this subject, since the user has seen to it."""
+        self._said.add(subject)
+
     def check_first(
         self, documents: Sequence[Document], events: Sequence[Event], fields: Fields
     ) -> None:
@@ -80,7 +84,7 @@ class Advisor:
         if "markup" not in self._said and any(map(_is_markup, texts)):
             self.warn(
                 "A text is HTML, and its tags are compared like words. To compare the main "
-                f"content of pages, set {remedy}.",
+                f"content of pages, set {remedy}. To drop only the tags, set --ignore markup.",
                 subject="markup",
             )
 

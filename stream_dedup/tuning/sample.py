@@ -1,7 +1,9 @@
 """What the real detector finds in a sample, threshold by threshold and preset by preset."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 from operator import eq
@@ -68,8 +70,21 @@ def study(documents: list[Document], settings: Settings, recall: float) -> Findi
         outcomes.append(Outcome(threshold, trial.alerts["duplicate"], trial.dropped))
         if threshold == below:
             borderline = _borderline(trial.estimates, steady, settings)
-    presets = [_try_preset(preset, documents, steady) for preset in PRESETS]
+    with _without_warnings():
+        presets = [_try_preset(preset, documents, steady) for preset in PRESETS]
     return Findings(len(documents), trial.rejected, True, outcomes, borderline, presets)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """A preset that does not suit the sample would warn of settings that the user never chose."""
+    logger = logging.getLogger("stream_dedup")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _name(document: Document) -> Name:

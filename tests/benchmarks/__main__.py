@@ -33,7 +33,9 @@ def main():
     )
     parser.add_argument("--chart", type=Path, help="a PNG to draw the rates in")
     options = parser.parse_args()
-    parts, news = options.only or PARTS, list(generated_news(options.documents))
+    parts = options.only or PARTS
+    needs_news = {"speed", "memory", "scaling", "processes"} & set(parts)
+    news = list(generated_news(options.documents if needs_news else 0))
 
     if "speed" in parts:
         workloads = {path.name.split(".")[0]: read_texts(path) for path in options.corpora}
@@ -49,7 +51,7 @@ def main():
     if "sketches" in parts:
         sketches.measure()
     if "forms" in parts:
-        forms.measure({path.name: read_texts(path) for path in options.corpora}, news[:20_000])
+        forms.measure({path.name: read_texts(path) for path in options.corpora})
     if "labelled" in parts:
         labelled.measure(options.labelled)
     if "scrapers" in parts:

@@ -5,6 +5,7 @@ import time
 from stream_dedup import Detector, Document
 from stream_dedup.presets import PRESETS
 from stream_dedup.settings import FOLDS, IGNORABLE
+from tests.benchmarks.workloads import generated_tweets
 
 ROUNDS = 5
 OPTIONS = {
@@ -24,8 +25,8 @@ def seconds(documents, options):
     return time.process_time() - began
 
 
-def measure(corpora, news):
-    for corpus, texts in (corpora | {"generated news": news}).items():
+def measure(corpora):
+    for corpus, texts in (corpora | {"generated tweets": list(generated_tweets(20_000))}).items():
         documents = [Document(str(at), text) for at, text in enumerate(texts)]
         # In turns, so that a slow spell of the machine meets them all.
         rounds = [[seconds(documents, each) for each in OPTIONS.values()] for _ in range(ROUNDS)]

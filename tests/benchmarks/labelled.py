@@ -2,11 +2,8 @@
 
 import gzip
 import json
-import os
 from collections import Counter
 from itertools import combinations
-
-os.environ["RAYON_NUM_THREADS"] = "1"
 
 from stream_dedup import Detector, Document
 from stream_dedup.presets import PRESETS, with_preset

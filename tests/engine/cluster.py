@@ -62,10 +62,11 @@ class Cluster:
 
 
 def _in_order(alerts, decisions, alerter):
-    """Duplicate alerts in the order of their events, then the mirror alerts."""
+    """Documents' alerts in the order of their events, then the sites'."""
     ranks = {
-        alerter._alert(each).alert_id: at
+        describe(each).alert_id: at
         for at, each in enumerate(decisions.findings)
-        if each.matches
+        for describe in (alerter._alert, alerter._passage_alert)
+        if each.matches or each.passages
     }
     return sorted(alerts, key=lambda alert: ranks.get(alert.alert_id, len(decisions.findings)))

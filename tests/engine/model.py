@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numba
@@ -9,6 +10,8 @@ import numpy as np
 
 from stream_dedup.index import clock
 from tests import naive
+
+shingles, tokens = lru_cache(1_000)(naive.shingles), lru_cache(1_000)(naive.tokens)
 
 
 class Outcome(NamedTuple):
@@ -124,7 +127,7 @@ class Model:
         if numbered and same_start and (seq == last or (seq < last and previous.open)):
             return Outcome(dropped=True)
         same = not previous.appended and previous.open == document.more
-        same = same and naive.tokens(previous.text) == naive.tokens(document.text)
+        same = same and tokens(previous.text) == tokens(document.text)
         if self.is_hashed(document) and previous.first_piece is not None:
             same = same and same_start
         if same and self.settings.drop_resends:
@@ -180,12 +183,12 @@ class Model:
 
     def match(self, document, new, since):
         shingle = self.settings.shingle
-        ours, matches = naive.shingles(new.text, shingle), []
+        ours, matches = shingles(new.text, shingle), []
         for name, other in self.live.items():
-            similarity = naive.jaccard(ours, naive.shingles(other.text, shingle))
+            similarity = naive.jaccard(ours, shingles(other.text, shingle))
             if not other.open and other.time >= since and similarity >= self.settings.threshold:
                 matches.append(
-                    (name, similarity, naive.tokens(other.text) == naive.tokens(new.text))
+                    (name, similarity, tokens(other.text) == tokens(new.text))
                 )
         matches.sort(key=lambda match: (-match[1], not match[2], self.live[match[0]].order))
         original = next((name for name, *_ in matches if self.live[name].kept), None)

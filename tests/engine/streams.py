@@ -2,7 +2,10 @@
 
 import random
 
+from msgspec.structs import replace
+
 from stream_dedup import Document
+from tests.support import prose
 
 YEAR_2100 = 4_102_444_800.0
 
@@ -51,3 +54,19 @@ def wild_stream(seed, length=300, ids=25, words=12):
             document.id = rng.choice(["", None])
         document.received, last = float(arrival), document
         yield document
+
+
+def quoting_stream(seed, length=300):
+    """A wild stream whose texts are made of a few passages, one of them a common footer."""
+    passages = [prose(number, 45) for number in range(12)]
+    for document in wild_stream(seed, length, ids=60):
+        if document.text and len(document.text) > 9:
+            # A resend has the same text again.
+            rng = random.Random(f"{document.id} {document.text}")
+            parts = [
+                rng.choice(passages)[rng.randrange(60) :] for _ in range(rng.choice([1, 1, 2]))
+            ]
+            parts.insert(rng.randrange(2), prose(rng.random(), rng.choice([0, 5, 40, 60])))
+            yield replace(document, text=" ".join(["", *parts, *passages[: rng.randrange(2)]]))
+        else:
+            yield document

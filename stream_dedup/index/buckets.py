@@ -77,7 +77,7 @@ def leave(index: Index, slot: int, keys: Array) -> None:
     for ring in range(state.rings):
         place = table.seek(index, ring, keys[ring])
         if not linked or _link(index, slot, ring).next == slot:
-            table.erase(index.table, state.table_width, place)
+            table.erase(index.table, state.table_width, place, 1)
             continue
         link = _link(index, slot, ring)
         _link(index, link.next, ring).previous = link.previous

@@ -83,7 +83,7 @@ def release_key(index: Index, key_hash: Hash) -> None:
     place = _place_of_key(index, key_hash)
     slot = table.slot_in(index, place)
     if slot != NONE:
-        table.erase(index.table, index.state[0].table_width, place)
+        table.erase(index.table, index.state[0].table_width, place, 1)
         entry = entry_of(index, slot)
         entry[sections.find(entry, sections.KAFKA_KEY)] = ZERO
         index.changed[slot] = True
@@ -197,7 +197,7 @@ def remove(work: Workspace, index: Index, slot: int) -> None:
         if state.has_passages:
             postings.withdraw(index, slot)
     place = _place_of_id(index, id_of(entry), keys[id_row(state)])
-    table.erase(index.table, state.table_width, place)
+    table.erase(index.table, state.table_width, place, 1)
     if sections.key_hash(entry):
         release_key(index, sections.key_hash(entry))
     if not header(entry).watched_site_hash:

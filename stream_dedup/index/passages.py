@@ -12,7 +12,7 @@ from stream_dedup.index.arrays import Candidate, Index
 from stream_dedup.index.postings import IS_FAVOURED, IS_RING
 from stream_dedup.sketch.compiled import Hash, Words, inlined, routine, signed
 from stream_dedup.sketch.hashing import HALF, ONE
-from stream_dedup.sketch.intrinsics import fill_bytes
+from stream_dedup.sketch.intrinsics import fill_bytes, prefetch
 from stream_dedup.sketch.passage_layout import KEY_WORDS, head_of, key_at, key_count
 from stream_dedup.sketch.workspace import Workspace
 
@@ -115,25 +115,50 @@ def _tally(index: Index, slot: int, enough: int, count: int) -> int:
     return int(count + (tally == enough))
 
 
+@inlined
+def _find_carriers(work: Workspace, index: Index, keys: Words) -> int:
+    """Note each key's holder and carriers. Returns how many are held, and are no boilerplate."""
+    cells, holders, held = index.passage_table, work.passages.holders, 0
+    for number in range(key_count(keys)):
+        holder = postings.holder_at(cells, postings.seek(cells, key_at(keys, number).hash))
+        holders[number] = holder
+        prefetch(index.postings, (holder - IS_RING) * (holder >= IS_RING))
+    # Under a watch, only watched pages make a key boilerplate.
+    counts_all = not index.state[0].watching
+    for number in range(key_count(keys)):
+        holder = signed(holders[number])
+        if not holder:
+            continue
+        if holder & IS_RING:
+            # The newest document is at one end of the ring, and has the highest count.
+            first = index.postings[holder - IS_RING]
+            for posting in (first, index.postings[first.previous]):
+                note_carriers(work, number, posting.carriers * (posting.favoured | counts_all))
+        else:
+            note_carriers(work, number, holder & IS_FAVOURED != 0 or counts_all)
+        held += not is_boilerplate(work, number)
+    return held
+
+
 @routine
 def gather(work: Workspace, index: Index, keys: Words, watched: bool, matches: int) -> int:
     """After `matches` candidates, list the other documents that share enough keys.
 
     Returns how many candidates there are in all. Also notes each key's carriers.
     """
-    state, cells, count = index.state[0], index.passage_table, matches
+    state, count = index.state[0], matches
+    if _find_carriers(work, index, keys) < state.least_shared_keys:
+        return count
     enough = buckets.next_visit(index, state.least_shared_keys)
     for at in range(matches):
         if index.candidates[at].slot >= 0:
             index.slots[index.candidates[at].slot].visited = enough
     most_copies = buckets.unfavoured_limit(state, watched)
     for number in range(key_count(keys)):
-        holder = postings.holder_at(cells, postings.seek(cells, key_at(keys, number).hash))
-        if not holder:
+        holder = signed(work.passages.holders[number])
+        if not holder or is_boilerplate(work, number):
             continue
         if not holder & IS_RING:
-            # Under a watch, only watched pages make a key boilerplate.
-            note_carriers(work, number, holder & IS_FAVOURED != 0 or not state.watching)
             count = _tally(index, postings.lone_slot(holder), enough, count)
             continue
         first = holder - IS_RING
@@ -142,10 +167,6 @@ def gather(work: Workspace, index: Index, keys: Words, watched: bool, matches: i
             for _ in range(state.bucket_limit + MOST_CARRIERS if favoured else most_copies):
                 posting = index.postings[at]
                 if posting.favoured != favoured:
-                    break
-                if favoured or not state.watching:
-                    note_carriers(work, number, signed(posting.carriers))
-                if is_boilerplate(work, number):
                     break
                 count = _tally(index, signed(posting.slot), enough, count)
                 at = signed(posting.next if favoured else posting.previous)

@@ -11,6 +11,7 @@ from stream_dedup.index import table
 from stream_dedup.index.arrays import NONE, Index, State, entry_of
 from stream_dedup.index.entry import header
 from stream_dedup.index.sections import passage_keys
+from stream_dedup.index.sizing import PASSAGE_GROUP as GROUP
 from stream_dedup.sketch.compiled import Hash, Words, inlined, kernel, routine, signed
 from stream_dedup.sketch.hashing import HALF, ZERO
 from stream_dedup.sketch.intrinsics import load_word, prefetch, store_word, view_words
@@ -34,16 +35,19 @@ def has_room(index: Index) -> bool:
 
 
 @inlined
+def _home(cells: Words, key: Hash) -> int:
+    return table.home(len(cells), key) & -GROUP
+
+
+@inlined
 def seek(cells: Words, key: Hash) -> int:
     """The place of the key's cell, or of the free one that it would take."""
-    place = table.home(len(cells), key)
-    # The table is kept full, so most seeks pass several cells. Eight at a time spare the branches.
-    while place + 8 < len(cells):
+    place = _home(cells, key)
+    while True:
         passed = signed(cells_before(cells, place, key))
-        place += passed
-        if passed < 8:
-            return place
-    return table.seek_in(cells, 0, len(cells), key, place)
+        if passed < GROUP:
+            return place + passed
+        place = place + GROUP if place + GROUP < len(cells) else 0
 
 
 @inlined
@@ -61,9 +65,7 @@ def lone_slot(holder: int) -> int:
 def prefetch_keys(index: Index, keys: Words) -> None:
     cells = index.passage_table
     for number in range(min(key_count(keys), 256)):
-        place = table.home(len(cells), key_at(keys, number).hash)
-        prefetch(cells, place)
-        prefetch(cells, place + 8)
+        prefetch(cells, _home(cells, key_at(keys, number).hash))
 
 
 @inlined
@@ -149,7 +151,7 @@ def withdraw(index: Index, slot: int) -> None:
                 continue
         elif lone_slot(holder) != slot:
             continue
-        table.erase(cells, len(cells), place)
+        table.erase(cells, len(cells), place, GROUP)
         state.passage_cells -= 1
     own = index.slots[slot]
     while own.postings != NONE:

@@ -7,6 +7,8 @@ from stream_dedup.settings import Settings, parse_shingle, units_per_word
 _TINY_WIDTH, _LARGE_WIDTH = 1 << 16, 1 << 17
 _HEADERS_AND_SLOT = 64 + 64 + 29
 _ID_AND_TAIL = 16 + 16
+# The passage table is kept fuller than the others, and so is read a cache line at a time.
+PASSAGE_GROUP = 8
 # More than the keys of one document.
 _PASSAGE_MARGIN = 1 << 16
 # A key in the entry and in the table, for one word in four; and the head of the keys.
@@ -32,7 +34,7 @@ def passage_limit(width: int) -> int:
 def next_passage_width(width: int, keys: int) -> int:
     """A width with room for more than so many keys."""
     while passage_limit(width) <= keys:
-        width = width * 2 if width < 4 * _LARGE_WIDTH else width * 5 // 4
+        width = width * 4 if width < 4 * _LARGE_WIDTH else width * 5 // 4 & -PASSAGE_GROUP
     return width
 
 

@@ -37,21 +37,16 @@ def put(index: Index, place: int, key: Hash, slot: int) -> None:
 
 
 @inlined
-def seek_in(cells: Words, start: int, width: int, key: Hash, offset: int) -> int:
-    """In the table at `start`, the place of the next cell that is free or has this key."""
+def _seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
+    """The place of the next cell that is free or has this key."""
+    width = index.state[0].table_width
     while True:
         if offset == width:
             offset = 0
-        cell = load_word(cells, start + offset)
+        cell = load_word(index.table, row * width + offset)
         if (cell == ZERO) | (cell >> HALF == np.uint64(key)):
-            return int(start + offset)
+            return int(row * width + offset)
         offset += 1
-
-
-@inlined
-def _seek_from(index: Index, row: int, key: Hash, offset: int) -> int:
-    width = index.state[0].table_width
-    return seek_in(index.table, row * width, width, key, offset)
 
 
 @inlined
@@ -74,8 +69,11 @@ def prefetch_keys(index: Index, keys: Array) -> None:
 
 
 @routine
-def erase(table: Words, width: int, place: int) -> None:
-    """Free a cell by moving later ones back, so that no tombstones pile up."""
+def erase(table: Words, width: int, place: int, group: int) -> None:
+    """Free a cell by moving later ones back, so that no tombstones pile up.
+
+    Seeks in this table start at a multiple of `group`, a power of two.
+    """
     start = place - place % width
     hole = at = place - start
     while True:
@@ -84,7 +82,7 @@ def erase(table: Words, width: int, place: int) -> None:
         if cell == ZERO:
             store_word(table, start + hole, 0)
             return
-        wanted = home(width, cell >> HALF)
+        wanted = home(width, cell >> HALF) & -group
         if (not hole < wanted <= at) if hole < at else (at < wanted <= hole):
             store_word(table, start + hole, cell)
             hole = at

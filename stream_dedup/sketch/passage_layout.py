@@ -50,6 +50,7 @@ SCRATCH = np.dtype(
         ("made", "u8", MAX_SECTION_WORDS),
         # About each key of the arriving document.
         ("carriers", "u1", MAX_KEYS + 1),
+        ("holders", "u4", MAX_KEYS + 1),  # as `postings.holder_at` gives them
         ("first", "u2", MAX_KEYS + 1),
         ("marks", "u8", MAX_KEYS + 1),
         ("mark", "u8"),

@@ -187,9 +187,7 @@ class Model:
         for name, other in self.live.items():
             similarity = naive.jaccard(ours, shingles(other.text, shingle))
             if not other.open and other.time >= since and similarity >= self.settings.threshold:
-                matches.append(
-                    (name, similarity, tokens(other.text) == tokens(new.text))
-                )
+                matches.append((name, similarity, tokens(other.text) == tokens(new.text)))
         matches.sort(key=lambda match: (-match[1], not match[2], self.live[match[0]].order))
         original = next((name for name, *_ in matches if self.live[name].kept), None)
         new.dropped |= original is not None and not new.appended

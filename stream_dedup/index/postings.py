@@ -105,6 +105,7 @@ def post(index: Index, slot: int) -> None:
     keys = passage_keys(entry)
     if not len(keys):
         return
+    prefetch_keys(index, keys)
     favoured = _is_favoured(state, entry, keys)
     state.most_passage_keys = max(state.most_passage_keys, key_count(keys))
     for number in range(key_count(keys)):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -14,6 +15,8 @@ import numpy as np
 import platformdirs
 import xxhash
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 # Kernels follow Numba's typing, which mypy cannot see. These names say what a value is.
 Array: TypeAlias = Any
@@ -36,23 +39,26 @@ _log = logging.getLogger("stream_dedup")
 
 
 @cache
+def _core_sources() -> list[Path]:
+    engine = sorted(_PACKAGE.glob("engine/**/*.py"))
+    listed = [path for pattern in _KERNEL_SOURCES for path in sorted(_PACKAGE.glob(pattern))]
+    return listed + [path for path in engine if _DEFINES_KERNEL.search(path.read_bytes())]
+
+
+@cache
 def _source_digest() -> str:
     """Numba notices a change only in a kernel's own file, not in those it calls into."""
     digest = xxhash.xxh3_64(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for pattern in _KERNEL_SOURCES:
-        for path in sorted(_PACKAGE.glob(pattern)):
-            digest.update(path.read_bytes())
-    for path in sorted(_PACKAGE.glob("engine/**/*.py")):
-        if _DEFINES_KERNEL.search(source := path.read_bytes()):
-            digest.update(source)
+    for path in _core_sources():
+        digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
 @cache
-def _folder_digest(folder: Path) -> str:
-    """For kernels outside those sources, which may also call into their own folder."""
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return xxhash.xxh3_64_hexdigest(b"".join(sources))
+def _folder_digest(source: Path) -> str:
+    """For a kernel outside the core, which may also call into its own folder."""
+    others = [] if source in _core_sources() else sorted(source.parent.glob("*.py"))
+    return xxhash.xxh3_64_hexdigest(b"".join(path.read_bytes() for path in others))
 
 
 @cache
@@ -83,7 +89,7 @@ class _Locator(_CacheLocator):  # type: ignore[misc]
         return _source_digest()
 
     def get_disambiguator(self) -> str:
-        return _folder_digest(self._source.parent)
+        return _folder_digest(self._source)
 
 
 class _CacheImpl(CompileResultCacheImpl):  # type: ignore[misc]
@@ -150,8 +156,37 @@ def unchecked(compiled: Function) -> Function:
     return cast(Function, call)
 
 
+class _RoutineLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A routine's code, which only ever runs as a part of the kernels that link it in.
+
+    Numba would optimise each routine three times, and make machine code for it and all that it
+    calls. Optimising it once is enough, and shortens the first start.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _RoutineCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing_context: Any, context: Any, _: None, *others: Any) -> None:
+        library = _RoutineLibrary(context.codegen(), "routine")
+        super().__init__(typing_context, context, library, *others)
+
+
 def _internal(function: Function, *, inline: bool) -> Function:
-    dispatcher: Any = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    options = {"no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler, **_OPTIONS}
+    dispatcher: Any = numba.njit(forceinline=inline, **options)(function)
     resolve = dispatcher.get_call_template
     # Numba would otherwise compile the function again for every constant passed to it.
     dispatcher.get_call_template = lambda arguments, keywords: resolve(

@@ -38,7 +38,7 @@ def product_keys(text, shingle="word:5"):
 @cache
 def word_hash(word, shingle):
     """The one thing that is taken from the product."""
-    return int(product_keys(f"{word} x", shingle)[0]["recent"][3])
+    return int(product_keys(f"{word} xx", shingle)[0]["recent"][3])
 
 
 def naive_keys(text, shingle="word:5"):

@@ -19,6 +19,8 @@ _ADDRESSES: dict[str, tuple[LinkKind, tuple[str, ...]]] = {
     "object": ("frame", ("data",)),
     "script": ("script", ("src", "href", "xlink:href")),
 }
+_SELECTOR = ",".join([*_ADDRESSES, "meta[http-equiv]"])
+_HANDLER = re.compile(r"""[\s"'/]on[a-z]{1,40}+\s*+=""", re.IGNORECASE)
 # A script element of any other type holds data, such as JSON or a template.
 _RUNS = re.compile(r"\s*(?:module|importmap|.*script.*)?\s*", re.IGNORECASE | re.DOTALL)
 _BEFORE_REFRESH_URL = re.compile(r"""^[\s0-9.]*+[;,]?\s*+(?:url\s*=)?[\s"']*""", re.IGNORECASE)
@@ -39,13 +41,12 @@ def links_in_markup(html: str) -> Iterator[tuple[LinkKind, str]]:
     from resiliparse.parse.html import HTMLTree
 
     tree = HTMLTree.parse(html)
-    # Going through what a selector finds would take quadratic time.
     document: Any = tree.document
-    waiting = [document.first_element_child]
-    while waiting:
-        if (element := waiting.pop()) is not None:
-            yield from _links_of(element)
-            waiting += element.next_element, element.first_element_child
+    # Only a page with handlers needs a visit to every element.
+    found = document.query_selector_all("*" if _HANDLER.search(html) else _SELECTOR)
+    # Iterating over the collection itself would take quadratic time.
+    for element in found.values():
+        yield from _links_of(element)
 
 
 def links_in_text(text: str) -> Iterator[tuple[LinkKind, str]]:

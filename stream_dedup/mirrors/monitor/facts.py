@@ -122,6 +122,7 @@ def _link(kind: LinkKind, value: str, own_sites: frozenset[str]) -> Link | None:
     return Link("inline script", _shortened(shown), _hash(f"code:{essence}")) if shown else None
 
 
+@lru_cache(maxsize=4_096)  # menus repeat their links on every page
 def _address(kind: LinkKind, url: str, own_sites: frozenset[str]) -> Link | None:
     is_absolute = _SCHEME.match(url) is not None
     address = parse_address(f"https:{url}" if url[0] in "/\\" else url) if is_absolute else None
@@ -140,13 +141,13 @@ def _address(kind: LinkKind, url: str, own_sites: frozenset[str]) -> Link | None
 
 
 def _without_sites(text: str, sites: frozenset[str]) -> str:
-    return _any_of(sites).sub("\0", text)
+    return _any_of(sites).sub("\0", text) if any(site in text for site in sites) else text
 
 
 @lru_cache(maxsize=256)
 def _any_of(sites: frozenset[str]) -> re.Pattern[str]:
     names = "|".join(map(re.escape, sorted(sites, key=lambda site: (-len(site), site))))
-    return re.compile(rf"(?:https?:\\?/\\?/)?(?<![\w-])(?:www\.)?(?:{names})(?![\w-])")
+    return re.compile(rf"(?:https?:\\?/\\?/)?(?:www\.)?(?:{names})")
 
 
 def _shortened(target: str) -> str:

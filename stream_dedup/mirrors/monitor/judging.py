@@ -73,7 +73,7 @@ class Judge:
 
     def _new_standing(self, site: str, original: str) -> Standing:
         pages = self._ledger.pages_of[original].values()
-        return Standing(site, original, max(page.first_event for page in pages))
+        return Standing(site, original, max((page.first_event for page in pages), default=0))
 
     def _is_about_to_end(self, original: Site) -> bool:
         """Whether a crawl has brought most of it. Its end will say if the rest is gone."""
@@ -85,6 +85,8 @@ class Judge:
         ledger = self._ledger
         original = OriginalSite(ledger.pages_of[standing.original])
         if not original.live:
+            if standing.history:
+                ledger.save(standing)
             return []
         copies = (page for page in ledger.pages_of[standing.site].values() if not page.is_gone)
         pairings = original.compare(copies, self._tracker)

@@ -112,6 +112,8 @@ class Monitor:
         absent = [page for page in live if page.crawl < site.crawls]
         site.ended, site.brought = moment.time, len(live) - len(absent)
         site.is_being_crawled = False
+        watched = filter(None, map(self.ledger.sites.get, self.ledger.watched))
+        site.watched_crawls = sum(each.crawls for each in watched)
         self.ledger.save(site)
         self.revision += 1
         is_watched = name in self.ledger.watched

@@ -54,19 +54,25 @@ def _absences(overview: Overview) -> Iterator[Concern]:
 def _concerns(
     watched: Sequence[str], sites: Sequence[Site], standings: Sequence[Standing]
 ) -> Iterator[Concern]:
+    crawls = {site.name: site.crawls for site in sites}
+    # An empty site that has missed two rounds of crawls is no longer asked after.
+    recent = sum(crawls.get(name, 0) - 1 for name in watched)
     for site in sites:
         name, is_watched = site.name, site.name in watched
         if site.ended is None and (is_watched or site.is_suspect):
             message = f"No crawl of {name} has ended yet. A `crawled` event ends one."
             yield Concern("unfinished", name, message)
-        elif site.ended is not None and not site.brought:
+        elif (
+            site.ended is not None
+            and not site.brought
+            and (is_watched or site.watched_crawls >= recent)
+        ):
             message = f"The last crawl of {name} brought no page. {_CAUSES}"
             if is_watched and site.crawls:
-                message += " Its copies are compared with the crawl before."
+                message += " What came of it before still stands."
             elif is_watched:
                 message += " No copy of it can be found."
             yield Concern("empty", name, message)
-    crawls = {site.name: site.crawls for site in sites}
     for each in standings:
         if each.original_crawls < crawls[each.original] and each.history[-1].status != "gone":
             message = (

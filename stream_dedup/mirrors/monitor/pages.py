@@ -94,6 +94,8 @@ class Site(msgspec.Struct, array_like=True):
     is_being_crawled: bool = False
     # Whether a page of it has ever matched a watched one.
     is_suspect: bool = False
+    # How many crawls the watched sites had had in all when its last one ended.
+    watched_crawls: int = 0
 
 
 class Standing(msgspec.Struct, array_like=True):

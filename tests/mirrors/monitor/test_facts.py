@@ -27,6 +27,7 @@ def added(original, copy):
         ('<script src="/app.js"></script>', f'<script src="https://{ONE}/app.js"></script>'),
         ('<script src="//x.example/a.js?v=1">', '<script src="//x.example/a.js?v=2">'),
         (f'<script>go("//{ONE}", "a1f")</script>', f'<script>go("//{TWO}","9c3")</script>'),
+        (f'<script>go("%2F{ONE}")</script>', f'<script>go("%2F{TWO}")</script>'),
         ("", '<script type="application/ld+json">{}</script><!-- <script>a()</script> -->'),
     ],
 )

@@ -193,6 +193,39 @@ def test_no_original_and_empty_crawls_are_warnings():
     assert watcher.concerns() == [("empty", ONE)] and not watcher.overview().is_clear({"current"})
 
 
+def test_an_empty_site_that_is_no_longer_crawled_is_no_warning(watcher):
+    watcher.add(end("three.example"))
+    for expected in [("empty", "three.example")], []:
+        assert watcher.day(PAGES, PAGES) == [] and watcher.concerns() == expected
+
+
+def test_monitor_is_turned_on_for_a_state_with_verdicts():
+    watcher = Watcher(monitor=False, mirrors=True)
+    watcher.add(puts(ONE, PAGES) + puts(TWO, PAGES))
+    watcher.settings = settings()
+    watcher.engine = restore(watcher.settings, watcher.log)
+    assert watcher.day({}, PAGES) == [] and watcher.concerns() == [("empty", ONE)]
+    assert watcher.day(PAGES, PAGES) == CURRENT
+
+
+def test_partial_copies_are_altered_and_cover_each_of_their_originals():
+    texts = list(PAGES.values())
+    merged = {f"all{n}": " ".join(texts[n : n + 2]) for n in range(0, 30, 2)}
+    watcher = Watcher(passages=True)
+    alerts = watcher.add(crawl(TWO, merged) + crawl(ONE, PAGES))
+    assert statuses(alerts) == [("altered", (0, 0, 15, 0, 0))]
+    assert {a.id for a in alerts if a.type == "passage"} == {page.id for page in puts(TWO, merged)}
+    assert watcher.add(crawl(ONE, PAGES) + crawl(TWO, merged)) == []
+
+
+def test_the_end_of_a_crawl_needs_a_site_and_says_so_without_monitor(caplog):
+    result = Engine(settings(monitor=False)).add_batch(
+        [*end(TWO), Document("a", url="/a", op="crawled")]
+    )
+    assert result.rejected == {1: "crawled needs an http or https url, not '/a'"}
+    assert "changes nothing without --monitor" in caplog.text
+
+
 def test_crawls_that_never_end_are_warnings():
     watcher = Watcher()
     watcher.add(puts(ONE, PAGES) + puts(TWO, PAGES))

@@ -26,7 +26,7 @@ def warm_detector() -> None:
     engine.add_batch([Document(str(number), str(number)) for number in range(1_000)])
     restore(settings, Journal(engine).changes()).store.shrink()
     packing.entry_starts(np.zeros(0, np.uint64))
-    postings.move_cells(np.zeros(0, np.uint64), np.zeros(0, np.uint64))
+    postings.spread(np.zeros(8, np.uint64), 8)
 
 
 def warm_shards() -> None:

@@ -23,6 +23,7 @@ from stream_dedup.sketch.simd import cells_before
 IS_RING, IS_FAVOURED = 1 << 31, 1 << 30
 # One document can start a ring for each of its keys.
 POSTINGS_MARGIN = 2 * MAX_KEYS
+_CELLS_AT_ONCE = 1 << 13
 
 
 @inlined
@@ -165,11 +166,26 @@ def withdraw(index: Index, slot: int) -> None:
 
 
 @kernel
-def move_cells(source: Words, target: Words) -> None:
-    """Put the cells of a part of one table into another. That part is spoilt."""
+def _put_back(taken: Words, cells: Words) -> None:
     used = 0
-    for cell in source:
-        store_word(source, used, cell)
+    for cell in taken:
+        store_word(taken, used, cell)
         used += cell != ZERO
-    for cell in view_words(source, 0, used):
-        store_word(target, seek(target, cell >> HALF), cell)
+    for cell in view_words(taken, 0, used):
+        store_word(cells, seek(cells, cell >> HALF), cell)
+
+
+def spread(cells: Words, old_width: int) -> None:
+    """Move the cells of a table that has just grown to their new places, last first.
+
+    No key's home moves down. So a part that starts after a free cell lands on no earlier part.
+    """
+    end = old_width
+    while end:
+        start = end - _CELLS_AT_ONCE if end > 2 * _CELLS_AT_ONCE else 0
+        while start and cells[start - 1]:
+            start -= 1
+        taken = cells[start:end].copy()
+        cells[start:end] = 0
+        _put_back(taken, cells)
+        end = start

@@ -21,7 +21,6 @@ from stream_dedup.sketch.growable import Growable
 
 _FIRST_WIDTH = 1 << 10
 _FIRST_PASSAGE_WIDTH = 1 << 17
-_CELLS_MOVED_AT_ONCE = 1 << 18
 
 
 class Store:
@@ -160,16 +159,11 @@ class Store:
             self._set_width(new_width)
 
     def _widen_passage_table(self) -> None:
-        """Cells keep their order, so the old pages can go as fast as the new ones fill."""
-        if self.state["passage_cells"] < self.state["passage_limit"]:
-            return
-        old, new = self._passage_table, Growable(np.uint64, 1)
-        new.grow(next_passage_width(len(old.array), int(self.state["passage_cells"])))
-        for start in range(0, len(old.array), _CELLS_MOVED_AT_ONCE):
-            end = min(start + _CELLS_MOVED_AT_ONCE, len(old.array))
-            postings.move_cells(old.array[start:end], new.array)
-            old.discard(start, end)
-        self._passage_table, self.state["passage_limit"] = new, passage_limit(len(new.array))
+        width, keys = len(self._passage_table.array), int(self.state["passage_cells"])
+        if (new_width := next_passage_width(width, keys)) > width:
+            self._passage_table.grow(new_width)
+            postings.spread(self._passage_table.array, width)
+            self.state["passage_limit"] = passage_limit(new_width)
 
 
 def _reserve(pool: Growable, length: int) -> None:

@@ -32,12 +32,6 @@ class Growable:
         self.array = np.frombuffer(self._pages, self._dtype)
         self.array[: len(kept)] = kept
 
-    def discard(self, start: int, end: int) -> None:
-        """Give back the pages of elements that will not be read again. `start` begins a page."""
-        size = self._dtype.itemsize
-        with suppress(OSError, AttributeError):
-            self._pages.madvise(mmap.MADV_DONTNEED, start * size, (end - start) * size)
-
     def grow(self, length: int) -> None:
         """Linux moves the pages if no view of them is left. Otherwise they are copied."""
         size = length * self._dtype.itemsize

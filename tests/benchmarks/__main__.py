@@ -5,11 +5,24 @@ import json
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import forms, labelled, memory, processes, scaling, scrapers, sketches, speed
+from tests.benchmarks import (
+    forms,
+    labelled,
+    memory,
+    passages,
+    processes,
+    scaling,
+    scrapers,
+    sketches,
+    speed,
+)
 from tests.benchmarks.workloads import generated_news, generated_tweets, read_texts
 from tests.support import CORPORA
 
-PARTS = ("speed", "memory", "scaling", "processes", "sketches", "forms", "labelled", "scrapers")
+PARTS = (
+    *("speed", "memory", "scaling", "processes", "sketches"),
+    *("forms", "labelled", "passages", "scrapers"),
+)
 
 
 def write_stream(path, texts):
@@ -54,6 +67,8 @@ def main():
         forms.measure({path.name: read_texts(path) for path in options.corpora})
     if "labelled" in parts:
         labelled.measure(options.labelled)
+    if "passages" in parts:
+        passages.measure(options.labelled)
     if "scrapers" in parts:
         scrapers.measure()
     with tempfile.TemporaryDirectory() as folder:

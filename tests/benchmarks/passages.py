@@ -16,6 +16,7 @@ from stream_dedup import Detector, Document
 from tests import naive
 from tests.benchmarks.workloads import read_texts
 
+NEWS, ANSWERS = "reuters21578.jsonl.gz", "labelled/clough_stevenson.jsonl.gz"
 PLANTED_IN_EACH_ORDER, HOST_WORDS, ROUNDS = 500, 1_000, 9
 # Words, and one in how many is changed.
 PLANTINGS = [(50, None), (50, 20), (100, None), (100, 20), (300, None)]
@@ -37,7 +38,8 @@ def plant(words, length, changed, rng):
     """
     vocabulary, hosts = [word for story in words for word in story], []
     long_enough = [at for at, story in enumerate(words) if len(story) >= length]
-    sources = rng.sample(long_enough, min(2 * PLANTED_IN_EACH_ORDER, len(long_enough)))
+    sources = rng.sample(long_enough, min(2 * NEWS, ANSWERS = "reuters21578.jsonl.gz", "labelled/clough_stevenson.jsonl.gz"
+PLANTED_IN_EACH_ORDER, len(long_enough)))
     for source in sources:
         start = rng.randrange(len(words[source]) - length + 1)
         passage = words[source][start : start + length]
@@ -135,20 +137,15 @@ def measure_cost(texts):
     row("Bytes a story", sizes.values())
 
 
-def measure(news, answers=None):
-    """`news` is a JSON Lines file in order of time, and `answers` Clough and Stevenson's."""
-    texts = read_texts(news)
+def measure(corpora):
+    """`corpora` is the folder that holds NEWS and ANSWERS."""
+    if not ((corpora / NEWS).exists() and (corpora / ANSWERS).exists()):
+        print(f"\nSkipping passages: {corpora} lacks {NEWS} or {ANSWERS}.")
+        return
+    texts = read_texts(corpora / NEWS)
     print(f"\n## Passages\n\n| | {' | '.join(MODES)} |\n|---|---|---|")
     measure_cost(texts)
     words = list(map(naive.tokens, texts))
     measure_planted(words)
     measure_overlaps(texts, words)
-    if answers:
-        measure_answers(answers)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("news", type=Path)
-    parser.add_argument("answers", type=Path, nargs="?")
-    measure(**vars(parser.parse_args()))
+    measure_answers(corpora / ANSWERS)

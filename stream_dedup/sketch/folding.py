@@ -8,7 +8,7 @@ it) is held back, since the next piece may add to it. So no cut can change the r
 import numpy as np
 
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, inlined, routine, signed
-from stream_dedup.sketch.intrinsics import store_word, trailing_zeros
+from stream_dedup.sketch.intrinsics import load_word, store_word, trailing_zeros
 from stream_dedup.sketch.simd import fold_ascii, lower_ascii
 from stream_dedup.sketch.unicode import LETTER, PAGE_BITS, SEPARATOR, UNSPACED
 from stream_dedup.sketch.workspace import MAX_SEGMENT, Workspace
@@ -44,11 +44,10 @@ def write_letter(work: Workspace, length: int, code: int) -> int:
 @inlined
 def read_folded(folded: Bytes, at: int) -> tuple[int, int]:
     """The code point at `at`, and where the next one starts."""
-    first = signed(folded[at])
-    if first < 0x80:
-        return first, at + 1
-    middle, last = signed(folded[at + 1]), signed(folded[at + 2])
-    return int((first & 0x7F) | (middle & 0x7F) << 7 | (last & 0x7F) << 14), at + 3
+    spread = signed(load_word(folded, at))
+    if not spread & 0x80:
+        return spread & 0x7F, at + 1
+    return (spread & 0x7F) | (spread & 0x7F00) >> 1 | (spread & 0x7F0000) >> 2, at + 3
 
 
 @routine

@@ -13,6 +13,7 @@ from stream_dedup.sketch.byte_classes import IN_WORD, OPERATOR, is_a
 from stream_dedup.sketch.compiled import inlined, routine, signed
 from stream_dedup.sketch.folding import character, read_folded, write_letter
 from stream_dedup.sketch.form_layout import JUDGED_BYTES
+from stream_dedup.sketch.hashing import ONE, ZERO
 from stream_dedup.sketch.intrinsics import store_word, trailing_zeros
 from stream_dedup.sketch.simd import bytes_within, keep_words
 from stream_dedup.sketch.unicode import DIGIT, FOREIGN
@@ -22,7 +23,7 @@ from stream_dedup.sketch.workspace import Workspace
 _KEPT, _DROPPED = 1, 2
 # What a word has in it, as bits.
 _FOREIGN, _DIGIT, _LOOKALIKE, _ASCII_LETTER = 1 << FOREIGN, 1 << DIGIT, 1 << DIGIT + 1, 16
-_ZERO, _NINE, _BANG, _LESS, _EQUALS, _CARET, _BAR, _PARENTHESIS = b"09!<=^|("
+_FIRST_DIGIT, _LAST_DIGIT, _BANG, _LESS, _EQUALS, _CARET, _BAR, _PARENTHESIS = b"09!<=^|("
 
 
 @routine
@@ -43,11 +44,11 @@ def _write_word(work: Workspace, start: int, end: int, length: int) -> tuple[int
     """
     forms = work.forms
     at, written, found = start, length, 0
-    while at < end and is_a(forms.sifted[at], IN_WORD):
+    while at < end and is_a(forms.sifted[np.uint32(at)], IN_WORD):
         is_judged = at - start < JUDGED_BYTES
         code, at = read_folded(forms.sifted, at)
         if code < 0x80:
-            found |= (_DIGIT if code <= _NINE else _ASCII_LETTER) * is_judged
+            found |= (_DIGIT if code <= _LAST_DIGIT else _ASCII_LETTER) * is_judged
         else:
             entry = character(work, code)
             found |= is_judged << min(signed(entry.look), DIGIT + 1)
@@ -66,14 +67,27 @@ def _write_word(work: Workspace, start: int, end: int, length: int) -> tuple[int
 
 
 @inlined
+def _stands_alone(work: Workspace, at: int) -> bool:
+    """Whether a character past ASCII ends its token and needs no change, as nearly all of Han."""
+    entry = character(work, read_folded(work.forms.sifted, at)[0])
+    return bool(work.forms.sifted[np.uint32(at + 3)] == 0 and entry.look < DIGIT and not entry.own)
+
+
+@inlined
 def _copy_plain(work: Workspace, start: int, end: int, length: int) -> int:
     """Copy up to the next byte that may matter. Returns the number of bytes."""
     forms = work.forms
-    sifted = forms.sifted
+    sifted, carry = forms.sifted, ZERO
     for at in range(start, end, 32):
         keep_words(work.folded, length + at - start, sifted, at)
-        stops = bytes_within(sifted, at, 0x80, 0x80 * (forms.numbers or forms.lookalikes))
-        stops |= bytes_within(sifted, at, _ZERO, 10 * forms.numbers)
+        foreign = bytes_within(sifted, at, 0x80, 0x80 * (forms.numbers or forms.lookalikes))
+        stops, carry = foreign & ~(foreign << ONE | carry), foreign >> np.uint64(31)
+        while stops:
+            first = at + trailing_zeros(stops)
+            if first >= end or not _stands_alone(work, first):
+                break
+            stops &= stops - ONE
+        stops |= bytes_within(sifted, at, _FIRST_DIGIT, 10 * forms.numbers)
         if forms.symbols:
             stops |= bytes_within(sifted, at, _BANG, 15) | bytes_within(sifted, at, _LESS, 3)
             stops |= bytes_within(sifted, at, _CARET, 1) | bytes_within(sifted, at, _BAR, 3)
@@ -109,7 +123,8 @@ def write_words(work: Workspace, end: int) -> tuple[int, int]:
     at = length = 0
     while at < end:
         # A text in another script would stop the copy at every word.
-        needs_judging = sifted[at] >= 0x80 and (forms.numbers or forms.lookalikes)
+        is_foreign_word = sifted[at] >= 0x80 and sifted[at + 3] != 0
+        needs_judging = is_foreign_word and (forms.numbers or forms.lookalikes)
         if not (forms.state.long_word or needs_judging):
             at, length = _copy_whole_words(work, at, end, length)
         if at < end and (forms.state.long_word or is_a(sifted[at], IN_WORD)):

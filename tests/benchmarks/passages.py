@@ -3,14 +3,12 @@
 No peer finds passages in a stream, so our own defaults stand beside it.
 """
 
-import argparse
 import gzip
 import json
 import random
 import statistics
 import time
 from collections import Counter, defaultdict
-from pathlib import Path
 
 from stream_dedup import Detector, Document
 from tests import naive
@@ -38,8 +36,7 @@ def plant(words, length, changed, rng):
     """
     vocabulary, hosts = [word for story in words for word in story], []
     long_enough = [at for at, story in enumerate(words) if len(story) >= length]
-    sources = rng.sample(long_enough, min(2 * NEWS, ANSWERS = "reuters21578.jsonl.gz", "labelled/clough_stevenson.jsonl.gz"
-PLANTED_IN_EACH_ORDER, len(long_enough)))
+    sources = rng.sample(long_enough, min(2 * PLANTED_IN_EACH_ORDER, len(long_enough)))
     for source in sources:
         start = rng.randrange(len(words[source]) - length + 1)
         passage = words[source][start : start + length]

@@ -9,6 +9,7 @@ from stream_dedup.mirrors.monitor.results import Addition
 from stream_dedup.report import crawls, evidence
 from stream_dedup.report.crawls import Pair, compare_in_crawls
 from stream_dedup.report.spreadsheet import status_rows, write_csv
+from tests.kafka.conftest import make_pipeline as make_pipeline
 from tests.report.samples import as_lines, duplicate, overview, page_status, write_evidence
 from tests.support import prose, run_command
 
@@ -130,3 +131,18 @@ def test_a_state_that_is_configured_for_other_commands_does_not_stop_a_report(tm
     options = ["-", "-o", "-", "--config", "config.toml"]
     ran = run_command("report", *options, stdin=as_lines([duplicate("b", "a")]), cwd=tmp_path)
     assert (ran.returncode, b"alerts: 1" in ran.stderr) == (0, True)
+
+
+@pytest.mark.slow
+def test_a_live_run_gives_its_status_and_its_alerts(make_pipeline, tmp_path):
+    pipeline = make_pipeline()
+    kafka = "--bootstrap-servers", pipeline.servers
+    write_crawl(crawl := tmp_path / "crawl.jsonl", 1, '<iframe src="//bad.example/"></iframe>')
+    run_command("send", crawl, *kafka, "--topic", pipeline.input, "--crawled").check_returncode()
+    process = pipeline.start("--monitor", "--watch", "one.example")
+    process.wait_until(lambda: [each["type"] for each in pipeline.alerts()].count("site") == 2)
+    inputs = "--group", pipeline.group, "--alerts-topic", pipeline.alerts_topic
+    ran = run_command("report", *kafka, *inputs, "-o", "-")
+    assert ran.returncode == 0, ran.stderr
+    assert b"sites with a status: 2" in ran.stderr and b"mirror pairs: 2" in ran.stderr
+    assert b"1 page has links or scripts added" in ran.stdout

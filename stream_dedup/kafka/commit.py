@@ -29,14 +29,15 @@ def commit(
     header: Manifest,
     locate: Callable[[int], TopicPartition],
 ) -> list[GroupOffsets]:
-    """Write outputs and state, then the manifests, then the offsets that make them count.
+    """Write state and outputs, then the manifests, then the offsets that make them count.
 
     If this raises or does not return, the outcome is unknown: drop the writer, the reader and the
     engines, and recover.
     """
     writer.begin()
-    writer.send(record for output in outputs for record in output.records)
+    # The broker takes in the state while the outputs are being compressed.
     writer.send((record for update in updates for record in update.records), compress=False)
+    writer.send(record for output in outputs for record in output.records)
     if not writer.atomic:
         # A manifest must not be found by a recovery before all that it vouches for is stored.
         writer.flush()

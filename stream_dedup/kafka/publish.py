@@ -29,8 +29,7 @@ def prepare_reader(reader: FileReader) -> None:
 
 def records_of(batch: Batch) -> Messages:
     """A record for each document: its id as the key, and a JSON event that needs no option."""
-    keys = ids_of(batch.documents)
-    return Messages.keyed(keys, list(map(batch.event, range(len(keys)))))
+    return Messages.keyed(ids_of(batch.documents), batch.events())
 
 
 class Publisher:

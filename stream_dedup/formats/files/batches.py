@@ -82,6 +82,12 @@ class Batch:
         needs_option = self._fields != STANDARD or self.decoder.date_order or self.decoder.envelope
         return self.records.is_json and not needs_option
 
+    def events(self) -> list[bytes]:
+        """The `event` of each document."""
+        if self.documents and self._are_events:
+            return [self.records.values[index].rstrip(b"\r\n") for index in self.indices]
+        return list(map(self.event, range(len(self.documents))))
+
     def withdrawal(self, n: int, was_kept: bool | None) -> list[bytes]:
         """The JSON records that take a dropped one's place, as `Decoder.withdrawal` explains."""
         if not (self.decoder and self.records.is_json):

@@ -63,11 +63,14 @@ class PartitionReader:
         self._consumer.pause(*(theirs for ours, theirs in partitions if ours in paused))
         self._consumer.resume(*(theirs for ours, theirs in partitions if ours not in paused))
 
-    def fetch(self, timeout_ms: int) -> dict[TopicPartition, Fetched]:
-        """What is new in each partition, after waiting at most so long. Raises PositionLost."""
+    def fetch(self, timeout_ms: int, *, ask_ahead: bool = True) -> dict[TopicPartition, Fetched]:
+        """What is new in each partition, after waiting at most so long. Raises PositionLost.
+
+        With `ask_ahead`, the next fetch is on its way when this one has given records.
+        """
         try:
             polled = self._consumer.poll(timeout_ms=timeout_ms)
-            if polled:
+            if polled and ask_ahead:
                 # A poll that had to wait does not ask ahead, so the next would have to wait too.
                 self._consumer._fetcher.send_fetches()
         except (kafka.errors.OffsetOutOfRangeError, kafka.errors.LogTruncationError) as error:

@@ -24,6 +24,8 @@ _TRANSACTIONAL = 0x10
 _UNCHECKED_HEADER, _CHECKED_HEADER = struct.Struct(">qiibI"), struct.Struct(">hiqqqhii")
 _BYTES_BEFORE_LENGTH_COUNTS = 12
 _FORMAT = 2
+# Level 1 with a table that stays in the processor's first cache.
+_QUICK_ZSTD = zstandard.ZstdCompressionParameters.from_level(1, hash_log=12, min_match=7)
 
 
 class ReadyBatch(ProducerBatch):
@@ -146,5 +148,5 @@ class _Records:
 def _compress(codec: str, packed: Packed) -> bytes:
     # A record that only fits when compressed is alone, and must shrink as `TopicLimits` expects.
     if codec == "zstd" and len(packed.positions) > 1:
-        return zstandard.ZstdCompressor(level=1).compress(packed.body)
+        return zstandard.ZstdCompressor(compression_params=_QUICK_ZSTD).compress(packed.body)
     return bytes(COMPRESSORS[codec](bytes(packed.body)))

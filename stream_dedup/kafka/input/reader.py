@@ -18,6 +18,8 @@ from stream_dedup.kafka.step_size import MAX_STEP_BYTES
 log = logging.getLogger(__name__)
 
 _FETCH_BYTES = 8 << 20
+# Enough for a whole step, with its keys and rows.
+_AHEAD_BYTES = MAX_STEP_BYTES * 5 // 4
 _WAIT_MS = 100
 # Long enough for a broker that has records to answer.
 _SECOND_LOOK_MS = 10
@@ -93,11 +95,12 @@ class InputReader:
 
         Of a backlog, the next are then fetched and unpacked in the background.
         """
-        if self._ahead:
-            ahead, self._ahead = self._ahead, None
-            self._enqueue(ahead.result)
+        if self._ahead and self._ahead.wait():
+            self.fetch(0)
         messages = self._gather(most, wait)
-        share, behind = MAX_STEP_BYTES // len(self._queues), self._behind()
+        if self._ahead:
+            return messages
+        share, behind = _AHEAD_BYTES // len(self._queues), self._behind()
         room = {source: share - self._queues[source].memory_bytes for source in behind}
         if wanted := {self._locate(n): (self._ends[n], room[n]) for n in behind if room[n] > 0}:
             assert self._reader
@@ -106,13 +109,15 @@ class InputReader:
 
     def _gather(self, most: int, wait: bool) -> Messages:
         merge = Merge(most, MAX_STEP_BYTES)
-        # What was fetched ahead is as old as the last commit, so newer records get a second look.
-        look_ms = _SECOND_LOOK_MS if self.has_queued or self.fetch(0) else 1
+        # What is there already is as old as the last commit, so newer records get a second look.
+        look_ms = _SECOND_LOOK_MS if self.has_queued or self.fetch(0) else 0
         while True:
             merge.take(self._queues, behind := self._behind())
-            if merge.is_full:
+            timeout_ms = _WAIT_MS if behind or (wait and not merge.count) else look_ms
+            if merge.is_full or not timeout_ms:
                 break
-            if not self.fetch(_WAIT_MS if behind or (wait and not merge.count) else look_ms):
+            # With no backlog, a fetch asked for now would bring only the next record or two.
+            if not self.fetch(timeout_ms, ask_ahead=bool(behind)):
                 break
             if merge.count and not behind:
                 merge.take(self._queues, self._behind())
@@ -137,12 +142,18 @@ class InputReader:
                 behind.add(source)
         return behind
 
-    def fetch(self, timeout_ms: int) -> bool:
-        """Fill the empty queues. Returns whether any position moved."""
+    def fetch(self, timeout_ms: int, *, ask_ahead: bool = True) -> bool:
+        """Take in what is being fetched ahead, or else fill the empty queues.
+
+        Returns whether any position moved.
+        """
+        if self._ahead:
+            ahead, self._ahead = self._ahead, None
+            return self._enqueue(ahead.result)
         reader = self._reader
         assert reader, "`follow` comes first"
         reader.pause_only({place for place, n in self._sources.items() if self._queues[n]})
-        return self._enqueue(lambda: [reader.fetch(timeout_ms)])
+        return self._enqueue(lambda: [reader.fetch(timeout_ms, ask_ahead=ask_ahead)])
 
     def _enqueue(self, fetching: Callable[[], list[_Fetch]]) -> bool:
         try:

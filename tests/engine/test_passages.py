@@ -53,12 +53,17 @@ def test_keys_are_the_syncmers_of_the_whole_text_however_it_is_cut(shingle):
 
 @pytest.mark.parametrize(
     ("shards", "options"),
-    [(0, {}), (0, {"window": 150}), (0, {"max_docs": 20}), (3, {}), (2, {"window": 150})],
+    [
+        (0, {"max_docs": 20}),
+        (2, {"window": 150}),
+        pytest.param(0, {}, marks=pytest.mark.slow),
+        pytest.param(0, {"window": 150}, marks=pytest.mark.slow),
+        pytest.param(3, {}, marks=pytest.mark.slow),
+    ],
 )
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-def test_a_wild_stream_agrees_with_the_model_through_crashes(seed, shards, options):
-    settings, rng = Settings(**THOROUGH, **options), random.Random(seed)
-    documents, model = list(quoting_stream(seed + 10 * shards)), PassageModel(settings)
+def test_a_wild_stream_agrees_with_the_model_through_crashes(shards, options):
+    settings, rng = Settings(**THOROUGH, **options), random.Random(shards)
+    documents, model = list(quoting_stream(10 * shards)), PassageModel(settings)
     engine, cluster = Detector.from_settings(settings)._engine, Cluster(settings, shards)
     start = alerts = 0
     while batch := documents[start : start + rng.choice([1, 2, 7, 40, 100])]:

@@ -8,6 +8,8 @@ and not seconds, so that a page gives the same text on every machine.
 import html
 import re
 
+from xxhash import xxh3_128_digest
+
 MOST_TAGS = 500_000
 _DEEPEST = 1_000
 _MOST_DEPTH_IN_ALL = 20_000_000
@@ -21,6 +23,8 @@ _MOST_UNEXAMINED = 10_000
 _FEW_TAGS, _FEW_CHARACTERS = 1_000, 50_000
 # An end tag is looked for this far down the open elements.
 _REACH = 16
+_MOST_REMEMBERED = 10_000
+_tractable: set[bytes] = set()
 
 
 def _names(names: str) -> frozenset[str]:
@@ -68,6 +72,18 @@ def is_tractable(page: str) -> bool:
         return True
     if tags > MOST_TAGS:
         return False
+    # A page is asked about again when its links are read, and following its tags is slow.
+    digest = xxh3_128_digest(page.encode(errors="surrogatepass"))
+    if digest in _tractable:
+        return True
+    if len(_tractable) >= _MOST_REMEMBERED:
+        _tractable.clear()
+    if is_shallow := _stays_shallow(page, tags):
+        _tractable.add(digest)
+    return is_shallow
+
+
+def _stays_shallow(page: str, tags: int) -> bool:
     found = _TAG.findall(page)
     if tags - len(found) > _MOST_UNEXAMINED:
         return False

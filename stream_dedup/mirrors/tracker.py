@@ -10,6 +10,7 @@ from stream_dedup.errors import StateError
 from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.mirrors import stored
 from stream_dedup.mirrors.alerts import describe
+from stream_dedup.mirrors.changes import RecordsChanges
 from stream_dedup.mirrors.originals import (
     Original,
     is_copy,
@@ -22,20 +23,19 @@ from stream_dedup.mirrors.rules import LEAST_TOKENS, new_verdict, verdict
 from stream_dedup.records import Match, MirrorAlert, PassageMatch
 
 
-class MirrorTracker:
+class MirrorTracker(RecordsChanges):
     """Site verdicts from a stream of pages. `watch` holds normalised sites.
 
     `passages` says that the pages come with their shared passages, which makes verdicts warier.
     """
 
     def __init__(self, watch: frozenset[str] = frozenset(), *, passages: bool = False) -> None:
+        super().__init__()
         self._watch, self._passages = watch, passages
         self._overlaps = Overlaps(watching=bool(watch))
         self._pages: dict[str, Page] = {}
         self._sites: dict[str, Site] = {}
         self._serial = 0
-        self._recording = False
-        self._changed: set[bytes] = set()
 
     def observe(
         self,
@@ -201,17 +201,7 @@ class MirrorTracker:
                 self._touch(stored.VERDICT, _pair_name(overlap))
 
     def _touch(self, kind: bytes, name: str) -> None:
-        if self._recording:
-            self._changed.add(kind + stored.to_bytes(name))
-
-    def record_changes(self) -> None:
-        """From now on, remember which entries change."""
-        self._recording = True
-
-    def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
-        """The entries that changed since the last call. None removes a key."""
-        changed, self._changed = self._changed, set()
-        return iter([(key, self.entry(key)) for key in sorted(changed)])
+        self._mark_changed(kind + stored.to_bytes(name))
 
     def keys(self) -> list[bytes]:
         """The key of every entry."""

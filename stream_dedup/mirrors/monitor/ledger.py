@@ -10,6 +10,7 @@ import msgspec
 from msgspec import msgpack
 
 from stream_dedup.errors import StateError
+from stream_dedup.mirrors.changes import RecordsChanges
 from stream_dedup.mirrors.monitor.pages import Page, Site, Standing
 from stream_dedup.mirrors.monitor.results import PageStatus
 
@@ -26,11 +27,12 @@ class Header(msgspec.Struct, array_like=True):
     watched: list[str]
 
 
-class Ledger:
+class Ledger(RecordsChanges):
     """After changing a page, a site or a standing, pass it to `save`."""
 
     def __init__(self, watched: frozenset[str], entries: Mapping[bytes, bytes]) -> None:
         """`entries` are those of an earlier ledger, which may have watched other sites."""
+        super().__init__()
         self.watched = watched
         self.pages: dict[str, Page] = {}
         # By site and id. Pages that are gone are among them.
@@ -38,8 +40,7 @@ class Ledger:
         self.sites: dict[str, Site] = {}
         self.standings: dict[tuple[str, str], Standing] = {}
         self._sheets = {key: value for key, value in entries.items() if key[:1] == SHEET}
-        self._changed: set[bytes] = set()
-        self._recording = True
+        self.record_changes()
         with reading(entries):
             for kind, stored in ((SITE, Site), (PAGE, Page), (STANDING, Standing)):
                 for record in decode_all(entries, kind, stored):
@@ -57,7 +58,7 @@ class Ledger:
             self.sites[record.name] = record
         else:
             self.standings[record.site, record.original] = record
-        self._touch(_key_of(record))
+        self._mark_changed(_key_of(record))
 
     def remove(self, record: Page | Site | Standing) -> None:
         if isinstance(record, Page):
@@ -67,7 +68,7 @@ class Ledger:
         else:
             del self.standings[record.site, record.original]
             self.save_comparison(record, [])
-        self._touch(_key_of(record))
+        self._mark_changed(_key_of(record))
 
     def save_comparison(self, standing: Standing, pages: Sequence[PageStatus]) -> None:
         """Replace the pages that `status` lists for a site."""
@@ -77,20 +78,7 @@ class Ledger:
                 self._sheets[key] = msgpack.encode(pages[start : start + _PAGES_PER_SHEET])
             elif self._sheets.pop(key, None) is None:
                 return
-            self._touch(key)
-
-    def _touch(self, key: bytes) -> None:
-        if self._recording:
-            self._changed.add(key)
-
-    def record_changes(self) -> None:
-        """From now on, remember which entries change."""
-        self._recording = True
-
-    def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
-        """The entries that changed since the last call. None removes a key."""
-        changed, self._changed = self._changed, set()
-        return iter([(key, self.entry(key)) for key in sorted(changed)])
+            self._mark_changed(key)
 
     def keys(self) -> list[bytes]:
         """The key of every entry."""

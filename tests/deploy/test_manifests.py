@@ -44,6 +44,7 @@ def test_the_commented_settings_work_with_the_mounted_secret(tmp_path):
     assert options["tls_ca_file"] == tmp_path / "ca.crt"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", ["check config prometheus.yml", "test rules alerts.test.yml"])
 def test_promtool_passes(check):
     if not shutil.which("promtool"):

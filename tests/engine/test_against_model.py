@@ -69,6 +69,7 @@ def in_batches(detector, documents, sizes):
     return alerts, dropped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("threads", [1, 3])
 def test_any_batch_size_gives_the_same_alerts(seed, threads):

@@ -86,6 +86,7 @@ def test_a_used_detector_with_threads_works_after_a_fork():
     assert process.exitcode == 0
 
 
+@pytest.mark.slow
 def test_memory_comes_back_when_most_documents_leave_and_nothing_else_changes():
     settings = Settings()
     engine = Engine(settings)

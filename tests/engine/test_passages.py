@@ -54,8 +54,8 @@ def test_keys_are_the_syncmers_of_the_whole_text_however_it_is_cut(shingle):
 @pytest.mark.parametrize(
     ("shards", "options"),
     [
-        (0, {"max_docs": 20}),
         (2, {"window": 150}),
+        pytest.param(0, {"max_docs": 20}, marks=pytest.mark.slow),
         pytest.param(0, {}, marks=pytest.mark.slow),
         pytest.param(0, {"window": 150}, marks=pytest.mark.slow),
         pytest.param(3, {}, marks=pytest.mark.slow),

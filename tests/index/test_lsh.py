@@ -20,6 +20,7 @@ def candidate_share(index, similarity, union, trials, sketch="one-pass"):
     return found / trials
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sketch", "union"), [("one-pass", 10), ("one-pass", 100), ("one-pass", 1_000), ("k-hash", 100)]
 )

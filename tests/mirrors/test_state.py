@@ -45,6 +45,7 @@ def entries_of(tracker):
     return {key: tracker.entry(key) for key in tracker.keys()}  # noqa: SIM118
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("watch", WATCHES)
 @pytest.mark.parametrize("most_carriers", [4, 1_000])
 def test_the_tracker_agrees_with_a_naive_one(watch, most_carriers, monkeypatch):

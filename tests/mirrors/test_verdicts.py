@@ -161,6 +161,7 @@ def test_a_watched_site_is_the_original_though_it_is_crawled_last():
     assert len(alerts) == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [None, 0])
 def test_a_popular_original_is_not_crowded_out(seed):
     first, *rest = site("a", TEXTS[:12]) + copies(300, TEXTS[:12])

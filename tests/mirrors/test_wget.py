@@ -65,6 +65,7 @@ def crawl(tmp_path_factory):
     return folder, mine, copy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", [("mine.warc.gz", "suspect.warc.gz"), ("pages",)])
 def test_from_a_crawl_to_a_verdict(crawl, inputs):
     folder, mine, copy = crawl

@@ -60,6 +60,7 @@ def reference(text, shingle):
     return signature, xxhash.xxh64_intdigest(sequence.tobytes())
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(strategies.texts, strategies.shingles)
 def test_signature_and_fingerprint_follow_their_definitions(text, shingle):

@@ -24,6 +24,7 @@ def test_tokens(text, tokens):
     assert tokenize(text) == tokens
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(strategies.texts)
 def test_agrees_with_the_standard_library(text):

@@ -232,6 +232,7 @@ def test_crawls_that_never_end_are_warnings():
     assert [kind for kind, _ in watcher.concerns()] == ["nothing_to_compare", *["unfinished"] * 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"drop_resends": True}, {"max_docs": 20}, {"window": 60.0}])
 def test_other_options_change_no_status(options):
     watcher, found = Watcher(**options), []
@@ -273,6 +274,7 @@ def test_watching_another_site_ends_the_statuses_of_the_first(watcher):
     assert (watcher.overview().watched, watcher.overview().mirrors) == ([TWO], [])
 
 
+@pytest.mark.slow
 def test_shards_and_restarts_give_the_alerts_of_one_process():
     copies = [PAGES, without(PAGES, range(9)), changed(EDITED, [7], SCRIPT), {}, PAGES]
     events = crawl(TWO, PAGES)

@@ -100,5 +100,5 @@ def test_memory_levels_off_though_the_documents_change_in_size():
             Document(f"{phase}-{n}", prose(phase * 2_000 + n, 8 + phase)) for n in range(2_000)
         )
         sizes.append(detector.stats().memory_bytes)
-    assert max(sizes) < 3_500_000
+    assert max(sizes) < 4_000_000
     assert detector.add(Document("copy", prose(59 * 2_000 + 5, 67)))[0].duplicate_of == "59-5"

@@ -10,7 +10,7 @@ from confluent_kafka.admin import AdminClient
 from kafka import KafkaAdminClient
 
 from tests.kafka.distributed.cluster import DISTRIBUTED, wait_until_consumed
-from tests.kafka.feed import LIBRDKAFKA, flowing
+from tests.kafka.feed import LIBRDKAFKA, as_stored, flowing
 from tests.kafka.pipeline import story, unbroken_run, wait_until
 
 MODES = {"plain": (), "distributed": (DISTRIBUTED,)}
@@ -35,7 +35,7 @@ def wait_until_drained(pipeline, run):
 def assert_nothing_lost_or_repeated(pipeline, run, events):
     """Alerts' ids are left out: they depend on the order in which the partitions came back."""
     wait_until_drained(pipeline, run)
-    alerts, unique = unbroken_run(events)
+    alerts, unique = unbroken_run(as_stored(pipeline, events))
     assert Counter(pipeline.pairs()) == Counter((a["id"], a["duplicate_of"]) for a in alerts)
     assert Counter(pipeline.unique()) == Counter(unique)
 

@@ -1,5 +1,6 @@
 """Input that keeps coming while a test does its worst. librdkafka writes it."""
 
+import json
 import threading
 from contextlib import contextmanager
 
@@ -51,3 +52,18 @@ def flowing(pipelines, events, a_second, *, burst=10, partition_of=None, send_al
     feeder.join()
     producer.flush(PATIENCE)
     assert outcomes == [None] * len(sent) * len(pipelines), "not all input reached Kafka"
+
+
+def as_stored(pipeline, sent):
+    """The events that the input holds, in order of sending.
+
+    When a leader moves, librdkafka may take a new epoch and write its last batch a second time.
+    """
+    if sum(pipeline.offsets(pipeline.input).values()) == len(sent):
+        return sent
+    latest, timed = {}, []
+    for record in pipeline.read(pipeline.input):
+        latest[record.partition] = max(latest.get(record.partition, 0), record.timestamp)
+        timed.append((latest[record.partition], record.value))
+    assert {value for _, value in timed} == set(map(encode, sent))
+    return [json.loads(value) for _, value in sorted(timed, key=lambda each: each[0])]

@@ -21,7 +21,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from tests.broker.cluster import LocalCluster
 from tests.kafka.failover import MODES, wait_until_drained, wait_until_in_sync
-from tests.kafka.feed import LIBRDKAFKA, flowing
+from tests.kafka.feed import LIBRDKAFKA, as_stored, flowing
 from tests.kafka.pipeline import Pipeline, wait_until
 from tests.soak.faults import Faults
 from tests.soak.stream import Stream
@@ -85,7 +85,7 @@ def soak(cluster, folder, mode, count, settings, options):
         wait_until_drained(pipeline, faults.workers[0])
         for worker in faults.workers:
             worker.stop()
-        differences = compare_with_scan(pipeline, sent, options, folder)
+        differences = compare_with_scan(pipeline, as_stored(pipeline, sent), options, folder)
         crashes = sum("Traceback" in worker.log for worker in pipeline.processes)
     print(
         f"{mode}: {count} faults in {time.monotonic() - began:.0f} s, {len(sent):,} events, "

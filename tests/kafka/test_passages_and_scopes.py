@@ -17,7 +17,7 @@ def test_the_alerts_are_those_of_a_detector_that_never_stopped(make_pipeline, mo
     events = [
         {
             "id": f"d{n // 2 % 70}",
-            "text": f"{prose(n % 150, 200)} {prose(f'quote {n % 150 % 31}', 50)} {footer}",
+            "text": f"{prose(n % 90, 200)} {prose(f'quote {n % 90 % 31}', 50)} {footer}",
             "scope": f"tenant {n % 2}",
         }
         for n in range(240)

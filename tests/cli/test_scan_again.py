@@ -70,6 +70,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["a.jsonl", "-"])
 @pytest.mark.parametrize("seed", range(4))
 def test_after_any_breaks_the_same_command_gives_an_unbroken_run(scan, monkeypatch, source, seed):

@@ -177,6 +177,7 @@ def test_ordinary_values_never_reach_the_careful_decoder(fields, numbers):
     assert [pairs[position] for position in fast.documents.others] == []
 
 
+@pytest.mark.slow
 @ALL_FIELDS
 def test_mutated_values_give_the_same_documents_or_rejects(fields):
     for seed in range(ROUNDS):

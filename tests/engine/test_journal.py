@@ -25,6 +25,7 @@ def saved(documents, **options):
     return list(Journal(engine).checkpoint())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"window": 900.0, "max_docs": 700}, {"verify": "exact"}])
 @pytest.mark.parametrize("seed", range(3))
 def test_crashes_and_rolling_checkpoints_change_no_alert(seed, options, monkeypatch):

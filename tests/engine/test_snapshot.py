@@ -36,6 +36,7 @@ def test_a_second_user_is_locked_out(store, tmp_path):
         pass
 
 
+@pytest.mark.slow
 def test_any_flipped_byte_or_cut_is_refused(store, tmp_path):
     snapshot = tmp_path / "snapshot"
     whole = snapshot.read_bytes()

@@ -126,6 +126,7 @@ STARTS = [b"", b"id,text\n", b"text\n", b"text\tid\r", b'{"text": "', b'[{"text"
 BYTES = [piece.encode() for piece in PIECES] + [b"\xff", b"\xe9", b"\x95\\", b'"text":', b"1e999"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file_format", ["auto", "csv", "tsv", "json", "jsonl"])
 def test_no_bytes_give_a_traceback(file_format, monkeypatch):
     rng, outcomes = random.Random(file_format), set()
@@ -150,6 +151,7 @@ def test_no_bytes_give_a_traceback(file_format, monkeypatch):
     assert outcomes >= {"rejects", "read"}
 
 
+@pytest.mark.slow
 def test_every_line_of_a_damaged_table_is_in_one_record_or_reject():
     rng = random.Random(2)
     for _ in range(500):

@@ -60,6 +60,7 @@ def plain(*values):
     return [(1, 5, None, value, []) for value in values]
 
 
+@pytest.mark.slow
 @given(st.lists(RECORDS, min_size=1, max_size=8), st.integers(0, 4))
 def test_any_batch_reads_as_the_client_reads_it(records, codec):
     data = build(records, codec, base_offset=1_000)
@@ -227,6 +228,7 @@ def mutated_batch(rng, base_offset):
     return bytes(batch)
 
 
+@pytest.mark.slow
 def test_mutated_batches_give_the_same_records_or_are_rejected_whole():
     rng, damaged = random.Random(0), []
     for _ in range(30 * ROUNDS):

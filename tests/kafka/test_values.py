@@ -30,6 +30,7 @@ def publish(pipeline, records):
             future.get()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_a_tombstone_deletes_what_its_key_wrote(pipeline, registry, mode):  # noqa: F811
     write_key = registry.serializer("avro", avro_record("Key", id="long"), part=MessageField.KEY)

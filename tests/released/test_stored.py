@@ -24,6 +24,7 @@ def test_a_snapshot(name, tmp_path):
     assert stored.published + later == stored.unbroken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

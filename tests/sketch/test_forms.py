@@ -121,6 +121,7 @@ def check_against_the_reference(cases):
         assert tokenize(text, Settings(**forms)) == naive_forms.tokens(text, **forms), (text, forms)
 
 
+@pytest.mark.slow
 def test_the_kernels_agree_with_the_reference():
     check_against_the_reference(awkward_cases(1, 600))
 

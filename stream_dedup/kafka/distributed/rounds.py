@@ -76,7 +76,7 @@ class Rounds:
         moved = self._resolve(front) or self._look_up(front) or self._commit_round(front, committer)
         if not moved:
             with self._metrics.stage("decode"):
-                decoded = self._intake.decode(front[0].position.horizon)
+                decoded = self._intake.decode(self._horizon(front))
             began = time.monotonic()
             if not self._offer(front):
                 self._show_wait(front[0].position.round)
@@ -110,22 +110,28 @@ class Rounds:
             or held.position.shards < self._partitions
         )
 
-    def _offer(self, front: list[HeldShard]) -> bool:
-        """Post the next records of those shards that have not, once it is time."""
-        number, intake = front[0].position.round, self._intake
-        # A new shard has not heard the horizon, and sits its first round out.
-        horizon = next((h.position.horizon for h in front if h.position.horizon is not None), None)
-        silent = [
+    def _silent(self, front: list[HeldShard]) -> list[HeldShard]:
+        """Those that have yet to offer."""
+        number = front[0].position.round
+        return [
             held
             for held in front
             if not (held.attempt or held.answer or self._board.has(number, "offer", held.number))
         ]
-        if not silent or not any(map(self._wants_round, front)):
-            return False
-        if horizon is None and any(held.fresh for held in silent):
+
+    def _horizon(self, front: list[HeldShard]) -> int | None:
+        """The Kafka time up to which they must decode, and then offer."""
+        # A new shard has not heard the horizon, and sits its first round out.
+        horizon = next((h.position.horizon for h in front if h.position.horizon is not None), None)
+        if horizon is None and any(held.fresh for held in self._silent(front)):
             # Keep the promise of the shard's last owner, or the others would overtake it.
-            horizon = front[0].position.promised
-        if not intake.reaches(horizon):
+            return front[0].position.promised
+        return horizon
+
+    def _offer(self, front: list[HeldShard]) -> bool:
+        """Post the next records of those shards that have not, once it is time."""
+        silent, horizon, intake = self._silent(front), self._horizon(front), self._intake
+        if not silent or not any(map(self._wants_round, front)) or not intake.reaches(horizon):
             return False
         if not intake.is_stocked() and time.monotonic() < self._due_at:
             return False

@@ -1,7 +1,7 @@
 """A script that is `stream-dedup`, except that one worker of the group hangs at a chosen moment.
 
 HANG_SHARD    the first worker to reach the moment with this shard hangs
-HANG_BEFORE   `commit`, or the phase of a round
+HANG_BEFORE   `commit`, the phase of a round, or `rest`: the offer of the last of a backlog
 HANG_FOLDER   no round is played until it holds `gate`; the worker writes its process id to `hung`
 """
 
@@ -27,6 +27,8 @@ def arrange_hang(shard, moment, folder):
 
     def hanging_post(rounds, held, phase, body):
         reach(phase, [held.number])
+        if held.position.horizon is None and held.position.promised is not None:
+            reach("rest", [held.number])
         return post(rounds, held, phase, body)
 
     def hanging_write(writer, outputs, updates, *rest):

@@ -1,13 +1,14 @@
 """The index through changes of mode, size and settings, and what is refused to protect it."""
 
 import time
+from itertools import islice
 
 import pytest
 from kafka import TopicPartition
 
 from tests.kafka.distributed import cluster
 from tests.kafka.distributed.cluster import DISTRIBUTED, put_in_order
-from tests.kafka.pipeline import mixed_events, story, unbroken_run, wait_until
+from tests.kafka.pipeline import endless_events, mixed_events, story, unbroken_run, wait_until
 
 
 @pytest.mark.slow
@@ -76,11 +77,17 @@ def test_internal_topics_stay_bounded_with_small_message_limits(make_pipeline):
     assert "retention.ms=-1" in pipeline.refusal(DISTRIBUTED)
     pipeline.delete(exchange)
     pipeline.create(exchange, 1, {"retention.ms": "-1", "max.message.bytes": "20000"})
-    events = mixed_events(8_000)
+    stream = endless_events(0)
+    events = list(islice(stream, 8_000))
     put_in_order(pipeline, events)
     (worker,) = cluster.start(pipeline, 1, "--window", "500s")
     cluster.wait_until_consumed(pipeline, worker)
     cluster.assert_output_is(pipeline, unbroken_run(events, window="500s"))
+
+    # The log grows by the commit, and a backlog may take only a few.
+    for _ in range(8):
+        put_in_order(pipeline, islice(stream, 500), len(events))
+        cluster.wait_until_consumed(pipeline, worker)
 
     def trimmed():
         pipeline.put([{"id": "nobody", "op": "delete"}])

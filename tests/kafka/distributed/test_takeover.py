@@ -45,6 +45,18 @@ def test_a_round_with_pieces_and_deletes_is_finished_by_another(make_pipeline, t
     cluster.assert_output_is(pipeline, unbroken_run(events))
 
 
+def test_a_successor_offers_all_that_was_promised_though_its_own_steps_start_small(
+    make_pipeline, tmp_path
+):
+    pipeline, events = make_pipeline(partitions=2), [story(n, like=n // 2) for n in range(6_000)]
+    pipeline.run(DISTRIBUTED)
+    put_in_order(pipeline, events)
+    hung, (other,) = start_until_hung(pipeline, tmp_path, 2, shard=1, before="rest")
+    hung.kill()
+    cluster.wait_until_consumed(pipeline, other)
+    cluster.assert_output_is(pipeline, unbroken_run(events))
+
+
 def test_a_new_shards_first_round_is_replayed_by_a_worker_that_is_past_it(make_pipeline, tmp_path):
     pipeline = make_pipeline(partitions=NEW)
     pipeline.run(DISTRIBUTED)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import msgspec
 
-Op = Literal["put", "append", "delete", "crawled"]
+Op = Literal["put", "append", "delete", "crawled", "query"]
 
 
 class Document(msgspec.Struct, array_like=True, gc=False):
@@ -16,7 +16,8 @@ class Document(msgspec.Struct, array_like=True, gc=False):
     `received` stands in for a missing `timestamp` in the window, and never shows in an alert.
     A delete with a `key`, such as a Kafka tombstone, deletes what was last written with that key,
     and only failing that the document with its `id`. Documents match, replace and delete only
-    within one `scope`. The op `crawled` ends a crawl of the site of its `url`.
+    within one `scope`. The op `crawled` ends a crawl of the site of its `url`, and `query` asks
+    for a document's matches without storing it.
     """
 
     # Callers may pass these by position: only add at the end.
@@ -84,6 +85,21 @@ class PassageAlert(msgspec.Struct, kw_only=True):
     scope: str | msgspec.UnsetType = msgspec.UNSET
 
 
+class AnswerAlert(msgspec.Struct, kw_only=True):
+    """What a query matches, best first. Each query gets one, even if nothing does."""
+
+    schema: int = 1
+    type: Literal["answer"] = "answer"
+    alert_id: str
+    id: str
+    url: str | None
+    timestamp: str | None
+    matches: list[Match]
+    # Only where passages are looked for.
+    passages: list[PassageMatch] | msgspec.UnsetType = msgspec.UNSET
+    scope: str | msgspec.UnsetType = msgspec.UNSET
+
+
 class MirrorExample(msgspec.Struct):
     """A copied page and its original."""
 
@@ -136,14 +152,14 @@ class SiteAlert(msgspec.Struct, kw_only=True):
     scope: str | msgspec.UnsetType = msgspec.UNSET
 
 
-Alert = DuplicateAlert | PassageAlert | MirrorAlert | SiteAlert
+Alert = DuplicateAlert | PassageAlert | AnswerAlert | MirrorAlert | SiteAlert
 
 
 class BatchResult(msgspec.Struct):
     """What a batch gave. Positions count from 0 within the batch."""
 
     alerts: list[Alert] = []
-    # Positions that stay out of the unique output: duplicates, repeats, resends, ends of crawls.
+    # What stays out of the unique output: duplicates, repeats, resends, queries, ends of crawls.
     dropped: set[int] = set()
     # Position to reason. A rejected document changes nothing.
     rejected: dict[int, str] = {}
@@ -153,4 +169,4 @@ class BatchResult(msgspec.Struct):
 
 def alert_key(alert: Alert) -> str:
     """The Kafka key of an alert."""
-    return alert.id if isinstance(alert, DuplicateAlert | PassageAlert) else alert.site
+    return alert.site if isinstance(alert, MirrorAlert | SiteAlert) else alert.id

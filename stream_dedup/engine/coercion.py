@@ -30,7 +30,7 @@ def coerce(document: Document) -> tuple[Any, ...]:
         raise RecordError(f"expected a Document, not {type(document).__name__}")
     if not isinstance(document.op, str) or document.op not in OPS:
         raise RecordError(
-            f"op must be put, append, delete or crawled, not {str(document.op)[:40]!r}"
+            f"op must be put, append, delete, query or crawled, not {str(document.op)[:40]!r}"
         )
     if document.key is not None and not isinstance(document.key, bytes):
         raise RecordError(f"key must be bytes, not {type(document.key).__name__}")

@@ -64,7 +64,7 @@ class Converter:
         document = Document(as_id(lookup(event, fields.id), fields.id), url=self.url(event))
         if fields.op:
             self._set_operation(document, event)
-        if document.op in ("put", "append"):
+        if document.op in ("put", "append", "query"):
             self._set_content(document, event)
         if fields.scope:
             document.scope = self.scope(event)
@@ -95,7 +95,7 @@ class Converter:
         if (op := lookup(event, self.fields.op)) is not None:
             if op not in get_args(Op):
                 raise WrongOption(
-                    f"{self.fields.op!r} must be put, append, delete or crawled, "
+                    f"{self.fields.op!r} must be put, append, delete, query or crawled, "
                     f"not {reprlib.repr(op)}: " + (_envelope_advice(event) or _OWN_FIELD)
                 )
             document.op = op

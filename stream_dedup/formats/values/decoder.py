@@ -323,7 +323,7 @@ class Decoder:
             raise RecordError("crawled needs the url of the site")
         elif document.op == "delete":
             raise RecordError("a delete needs an id, a key or a URL")
-        elif document.op != "put" or document.more:
+        elif document.op == "append" or document.more:
             raise RecordError(
                 "a piece of a document needs an id, a key or a URL; "
                 "if 'more' is a field of your own, set --op-field ''"

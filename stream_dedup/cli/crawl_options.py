@@ -22,21 +22,25 @@ expect_option = click.option(
 def follow_crawls(
     reader: "FileReader", expect: Sequence[str], option: str, is_on: bool
 ) -> "CrawlEnds | None":
-    """If `option` is on, make the reader tell of pages that are gone, and give the crawls' ends."""
+    """What will end the crawls that are read, or None if the flag named `option` is off.
+
+    If it is on, the reader also turns a 404 or 410 into a delete.
+    """
     if not is_on:
         if expect:
             raise SettingsError(f"--expect needs {option}")
         return None
+    from stream_dedup.mirrors.addresses import named_sites
     from stream_dedup.mirrors.monitor.crawl_ends import CrawlEnds
 
     reader.deletes_gone_pages = True
-    return CrawlEnds(host for hosts in expect for host in hosts.replace(",", " ").split())
+    return CrawlEnds(named_sites(expect, "--expect"))
 
 
 def may_end_crawls(
     reader: "FileReader", accepted: int, rejected: int, say: Callable[[str], None]
 ) -> bool:
-    """Whether enough was read for that. Says what was not read."""
+    """False if records came and none could be read. Warns through `say` of any unread ones."""
     from stream_dedup.formats.files.warc import REVISITS_SKIPPED
 
     unread = rejected + reader.skipped[REVISITS_SKIPPED]

@@ -33,7 +33,7 @@ _OPTIONS = (
 
 
 class StatusSource(NamedTuple):
-    """A folder wins, since Kafka's options may well come from the environment."""
+    """A state folder, or a state topic. The folder wins, as the environment may name a topic."""
 
     folder: str | None
     connection: "Connection | None"
@@ -71,11 +71,10 @@ class StatusSource(NamedTuple):
 
 
 def keep_only(host: str, overview: "Overview") -> None:
-    """Leave one copying site, and the warnings that bear on it."""
-    from stream_dedup.formats.pages.urls import site_of
+    """Cut an overview down to one copying site and its warnings. Raises if it has no status."""
+    from stream_dedup.mirrors.addresses import named_site
 
-    if (name := site_of(host)) is None:
-        raise SettingsError(f"--site needs a host name such as two.example, not {host!r}")
+    name = named_site(host, "--site")
     overview.mirrors = [each for each in overview.mirrors if each.site == name]
     if not overview.mirrors:
         if name in overview.watched:
@@ -90,7 +89,7 @@ def keep_only(host: str, overview: "Overview") -> None:
 
 
 def status_source_options(callback: Callback) -> Callback:
-    """Passes `source: StatusSource`. It goes below `connection_options`."""
+    """Add these options to a command, as its `source`. Put it below `connection_options`."""
 
     @functools.wraps(callback)
     def with_source(*arguments: Any, **values: Any) -> Any:

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from msgspec.structs import astuple
 
 from stream_dedup.mirrors.monitor.results import Overview, PageStatus, SiteStatus
+from stream_dedup.records import PageCounts
 
-_COUNTS = ("same", "stale", "altered", "missing", "extra")
+_COUNTS = PageCounts.__struct_fields__
 _MOST_OTHERS_NAMED = 20
 _TEXTS = {"edited": "its text differs", "partial": "it has passages of the original"}
 
@@ -15,16 +16,10 @@ def sites(overview: Overview) -> Iterator[str]:
     """A table of the copying sites, and then the names of those that copy nothing."""
     if overview.mirrors:
         yield from _table(overview.mirrors)
-    copying = {each.site for each in overview.mirrors}
-    others = {
-        each.site: each.pages
-        for each in overview.sites
-        if each.pages and not each.watched and each.site not in copying
-    }
+    others = overview.cleared_sites()
     named = [f"{site} ({pages:,})" for site, pages in others.items()][:_MOST_OTHERS_NAMED]
     more = f" and {len(others) - len(named):,} more" if len(others) > len(named) else ""
-    # With the original missing, that no copy was found says nothing.
-    if others and not any(each.site in overview.watched for each in overview.concerns):
+    if others:
         watched = " or ".join(overview.watched)
         yield f"Not found to copy {watched}, with the pages crawled: {', '.join(named)}{more}."
     elif not overview.mirrors:

@@ -1,29 +1,26 @@
 """A verdict written out with its evidence."""
 
 import heapq
-import re
 from collections.abc import Iterable, Iterator
 
 import xxhash
 
-from stream_dedup.formats.pages.urls import parse_address
+from stream_dedup.mirrors.addresses import saved_path
 from stream_dedup.mirrors.overlaps import Overlap, Page, Part, Text
 from stream_dedup.mirrors.rules import Evidence
 from stream_dedup.records import MirrorAlert, MirrorExample
 
 EXAMPLES = 5
-# Tools that copy a site turn /a/ into /a/index.html, and /a into /a.html.
-_SAVED_SUFFIX = re.compile(r"(?:/index)?(?:\.(?:x?html?|php))*/?$")
 
 
-def describe(
+def mirror_alert(
     overlap: Overlap, evidence: Evidence, serial: int, timestamp: str | None
 ) -> MirrorAlert:
-    """The alert raised by the page with this serial number."""
+    """The alert for a verdict. `serial` and `timestamp` are those of the page that brought it."""
     site, original = overlap.site, overlap.original
     texts = evidence.texts
     same_paths = sum(_has_same_path(text, overlap) for text in texts)
-    best = (min(_measured(text, overlap), key=_best_first, default=None) for text in texts)
+    best = (min(_examples(text, overlap), key=_best_first, default=None) for text in texts)
     return MirrorAlert(
         alert_id=xxhash.xxh3_128_hexdigest(
             f"mirror {site.name} {original.name} {serial} {len(texts)} {timestamp}".encode()
@@ -38,12 +35,6 @@ def describe(
     )
 
 
-def saved_path(url: str) -> str | None:
-    """A URL's path, without the ending that saving the page may add. None if it is no address."""
-    address = parse_address(url)
-    return _SAVED_SUFFIX.sub("", address.path, count=1) if address else None
-
-
 def _has_same_path(text: Text, overlap: Overlap) -> bool:
     def paths(pages: Iterable[Page]) -> set[str | None]:
         return {saved_path(page.url) for page in pages}
@@ -54,11 +45,13 @@ def _has_same_path(text: Text, overlap: Overlap) -> bool:
 
 
 def _parts(text: Text, overlap: Overlap) -> Iterator[Part]:
+    """The partial copies that the copying site's pages of this text take from the original."""
     parts = (part for page in text.pages[overlap.site] for part in page.sources())
     return (part for part in parts if part.original.site is overlap.original)
 
 
-def _measured(text: Text, overlap: Overlap) -> Iterator[MirrorExample]:
+def _examples(text: Text, overlap: Overlap) -> Iterator[MirrorExample]:
+    """Each pair of a copy of this text and an original whose similarity is known."""
     urls = {page.serial: page.url for page in text.pages.get(overlap.original, ())}
     for page in text.pages[overlap.site]:
         for _, serial, similarity in page.measured:

@@ -35,7 +35,7 @@ class Original(NamedTuple):
 
 
 def originals_of(page: Page, overlaps: Overlaps) -> Iterator[Original]:
-    """What a page copies. Within a site, the best match comes first."""
+    """The pages that a page copies: whole ones first, and within a site the best match first."""
     if page.text is None:
         return
     sites = [site for site in overlaps.originals(page.text) if site.rank < page.site.rank]
@@ -44,7 +44,7 @@ def originals_of(page: Page, overlaps: Overlaps) -> Iterator[Original]:
         same_text = page.text.pages[site]
         for other in sorted(same_text, key=lambda each: (each.serial not in measured, each.url)):
             yield Original(other.id, other.url, site.name, whole=True)
-    for _, other, _, _ in page.sources():
+    for other in (part.original for part in page.sources()):
         if other.site not in sites:
             yield Original(other.id, other.url, other.site.name, whole=False)
 

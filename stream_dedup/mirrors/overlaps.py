@@ -1,8 +1,9 @@
 """Which sites carry which texts, and so how far each site overlaps an earlier one.
 
-Pages that match are one text. A site's copy of a text is credited to the text's few most senior
-carriers and to no other, which keeps memory linear in pages however many sites carry it.
-A partial copy is a link between two pages, and never makes them one text.
+Pages that match are one *text*, and the sites that have it are its *carriers*. Watched sites are
+the most *senior*, and then those seen first. A site's copy of a text is credited to the text's few
+most senior carriers and to no other, which keeps memory linear in pages however many sites carry
+it. A partial copy is a link between two pages, and never makes them one text.
 """
 
 from bisect import bisect_left, insort
@@ -21,7 +22,11 @@ seniority = attrgetter("rank")
 
 @dataclass(slots=True, eq=False)
 class Site:
-    """A host with live pages. `first` and `last` are serial numbers of pages."""
+    """A host with live pages. `first` and `last` are the serial numbers of pages that it has had.
+
+    `texts` counts its pages that are not thin, and those that match each other once. `overlaps` is
+    by original.
+    """
 
     name: str
     watched: bool
@@ -33,16 +38,21 @@ class Site:
 
     @property
     def rank(self) -> tuple[bool, int]:
+        """Lower is more senior."""
         return not self.watched, self.first
 
     def shared_with(self, original: "Site") -> int:
+        """How many of its texts copy that site."""
         overlap = self.overlaps.get(original)
         return len(overlap.copied) if overlap else 0
 
 
 @dataclass(slots=True, eq=False)
 class Page:
-    """`text` stays None until the page matches another, as most never do."""
+    """A live page. A `thin` one is too short to be evidence.
+
+    `text` stays None until the page matches another, as most never do.
+    """
 
     id: str
     url: str
@@ -56,7 +66,7 @@ class Page:
     parts: "set[Part] | None" = None
 
     def sources(self) -> "list[Part]":
-        """Those in which it is the copy, the largest first."""
+        """The partial copies in which it is the copy, the largest first."""
         return sorted((part for part in self.parts or () if part.copy is self), key=largest_first)
 
 
@@ -96,6 +106,10 @@ class Overlap:
     copied: dict[Text, int] = field(default_factory=dict)
     taken: dict[Text, int] = field(default_factory=dict)
     reported: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.site.name} {self.original.name}"
 
 
 class Overlaps:
@@ -164,7 +178,7 @@ class Overlaps:
             self._credit(text, _juniors(text, site), site)
 
     def leave(self, page: Page) -> None:
-        """Make a page stand alone. Its partial copies must not be counted meanwhile."""
+        """Take a page out of its text. Its partial copies must be unlinked or uncounted first."""
         site, text = page.site, page.text
         if text is None:
             return
@@ -236,4 +250,5 @@ class Overlaps:
 
 
 def _juniors(text: Text, original: Site) -> list[Site]:
+    """The text's carriers that are less senior than this one."""
     return text.carriers[text.carriers.index(original) + 1 :]

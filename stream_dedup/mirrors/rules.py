@@ -59,7 +59,7 @@ class Evidence(NamedTuple):
 
 
 def new_verdict(overlap: Overlap, passages: bool = False) -> Evidence | None:
-    """The evidence, if it calls for an alert now. `passages` says that partial copies count."""
+    """As `verdict`, but None if an alert has said so and the evidence has not grown much since."""
     if reported := overlap.reported:
         return verdict(overlap, passages, max(reported * GROWTH_FACTOR, reported + GROWTH_PAGES))
     return verdict(overlap, passages)
@@ -68,9 +68,13 @@ def new_verdict(overlap: Overlap, passages: bool = False) -> Evidence | None:
 def verdict(
     overlap: Overlap, passages: bool, needed: int = 1, *, crawl_ended: bool = False
 ) -> Evidence | None:
-    """The evidence, if the site copies the original, in `needed` of its pages or more."""
+    """The evidence that the site copies the original in `needed` pages or more, or else None.
+
+    `passages` says that partial copies count, and `crawl_ended` that all the site's pages have come.
+    """
     site, original = overlap.site, overlap.original
     fewest = FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES
+    # Weighing takes time, and can only lower these counts.
     if len(overlap.copied) < needed or len(overlap.taken) < fewest:
         return None
     much = original.texts * MUCH_OF_WATCHED if original.watched else math.inf
@@ -95,7 +99,9 @@ def verdict(
             pages -= sum(_proves_nothing(text.pages[original]) for text in overlap.taken)
         enough = ENOUGH_PAGES if is_mirror and crawl_ended else ENOUGH_PAGES_WARILY
         is_enough = pages >= enough or (
-            pages >= fewest and is_most and (crawl_ended or _came_in_turn(overlap, is_mirror))
+            pages >= fewest
+            and is_most
+            and (crawl_ended or _were_crawled_in_turn(overlap, is_mirror))
         )
     if not is_enough or any(_has_better_claim(rival, overlap) for rival in _rivals(overlap)):
         return None
@@ -110,7 +116,7 @@ def _proves_nothing(pages: Collection[Page]) -> bool:
     return any(address and _LEGAL_PATH.search(address.path) for address in addresses)
 
 
-def _came_in_turn(overlap: Overlap, is_mirror: bool) -> bool:
+def _were_crawled_in_turn(overlap: Overlap, is_mirror: bool) -> bool:
     """Whether one site's crawl was over before the other's shared pages came.
 
     Two crawls that run side by side, and begin with the same pages, look like a small mirror. And
@@ -129,12 +135,14 @@ def _came_in_turn(overlap: Overlap, is_mirror: bool) -> bool:
 
 
 def _weigh(overlap: Overlap) -> Evidence:
+    """The copied texts that are no boilerplate, and their share of the site without it."""
     texts = _without_boilerplate(overlap)
     judged = overlap.site.texts - (len(overlap.copied) - len(texts))
     return Evidence(texts, len(texts) / judged if texts else 0.0)
 
 
 def _without_boilerplate(overlap: Overlap) -> Collection[Text]:
+    """The copied texts but those that many unrelated sites have, such as a licence."""
     site, original, shared = overlap.site, overlap.original, len(overlap.copied)
     if shared >= BEYOND_BOILERPLATE or _covers_original(overlap):
         return overlap.copied
@@ -168,6 +176,7 @@ def _covers_original(overlap: Overlap) -> bool:
 
 
 def _rivals(overlap: Overlap) -> Iterator[Site]:
+    """The more senior sites that either of the two overlaps."""
     yield from overlap.original.overlaps
     yield from (site for site in overlap.site.overlaps if site.rank < overlap.original.rank)
 

@@ -98,7 +98,7 @@ def test_nothing_is_left_once_every_page_has_gone():
 def test_pairs_held_grow_with_sites_and_not_with_their_square():
     crawl = Crawl()
     crawl.add([page for name in labels("s", 300) for page in site(name, labels("t", 3))])
-    pairs = sum(len(each.overlaps) for each in crawl.tracker._sites.values())
+    pairs = sum(len(each.overlaps) for each in crawl.tracker._graph.sites.values())
     assert pairs <= 300 * overlaps.ORIGINALS_PER_TEXT
     assert max(map(len, entries_of(crawl.tracker).values())) < 200
 

@@ -3,5 +3,6 @@
     documents -> facts -> pages and their versions -> each page's kind -> a site's status
          `facts`         `pages`                  `comparison`        `tolerance`
 
-`monitor` runs that, and `overview` reads what it has stored.
+`monitor` runs that, `judging` decides when a site is compared, and `ledger` stores it all.
+`overview` reads a stored ledger into the records of `results`.
 """

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from stream_dedup.mirrors.alerts import saved_path
+from stream_dedup.mirrors.addresses import saved_path
 from stream_dedup.mirrors.monitor.facts import Link
 from stream_dedup.mirrors.monitor.pages import Page, Version
 from stream_dedup.mirrors.monitor.results import PageKind, TextKind
@@ -12,12 +12,16 @@ from stream_dedup.mirrors.tracker import MirrorTracker
 
 
 class Pairing(NamedTuple):
-    """A page and those that it copies, the best first. A missing one has no `copy`."""
+    """A page of the copying site and the `originals` that it copies, the best first.
+
+    A missing page has no `copy`, and an extra one no `originals`.
+    """
 
     kind: PageKind
     copy: Page | None
     originals: Sequence[Page] = ()
     text: TextKind | None = None
+    # The copy's links and scripts that the original site has never had.
     added: Sequence[Link] = ()
     # The original's text that the copy has, if it has one.
     version: Version | None = None
@@ -72,7 +76,10 @@ class OriginalSite:
         )
 
     def _with_text_of(self, copy: Page, twin: Page | None) -> tuple[Page, Version] | None:
-        """`twin` is the live page at the copy's path."""
+        """The page that has or had exactly the copy's text, and that version of it.
+
+        `twin`, the live page at the copy's path, is asked first.
+        """
         text = copy.present
         for version in (twin.present, *twin.earlier) if twin else ():
             if twin and version.has_text_of(text):
@@ -87,6 +94,7 @@ class OriginalSite:
     def _resembling(
         self, copy: Page, twin: Page | None, tracker: MirrorTracker
     ) -> tuple[list[Page], TextKind]:
+        """The pages of which this is an edited or a partial copy, and which of the two it is."""
         found = [each for each in tracker.originals(copy.id) if each.id in self._pages]
         if not found:
             return [self._pages[id] for id in copy.sources if id in self._pages], "edited"
@@ -98,7 +106,11 @@ class OriginalSite:
 
 
 def _names(links: Iterable[Link]) -> set[int | str]:
-    """What each is known by. Its key would differ on a site that its address happens to name."""
+    """Each link's key and, where it is whole, its address. Links with either in common are one.
+
+    The key alone would not do: it leaves out a site's own name, so it differs on a site that the
+    address happens to name.
+    """
     names: set[int | str] = set()
     for link in links:
         names.add(link.key)

@@ -3,8 +3,7 @@
 import time
 from collections.abc import Collection, Container, Iterable
 
-from stream_dedup.errors import SettingsError
-from stream_dedup.formats.pages.urls import site_of, site_of_page
+from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.records import Document
 
 _ScopedSite = tuple[str | int | None, str]
@@ -12,10 +11,10 @@ _OPS_OF_A_CRAWL = ("put", "append", "delete", "crawled")
 
 
 class CrawlEnds:
-    """`expected` are the hosts that count as crawled even if nothing of them is read."""
+    """Notes which sites were read. The `expected` ones count as crawled even if they were not."""
 
     def __init__(self, expected: Iterable[str]) -> None:
-        self._expected = [_expected_site(host) for host in expected]
+        self._expected = list(expected)
         # The latest time of each site that was read, and whether the input has ended its crawl.
         self._latest: dict[_ScopedSite, float | None] = {}
         self._ended: set[_ScopedSite] = set()
@@ -30,7 +29,7 @@ class CrawlEnds:
                 (self._ended.add if document.op == "crawled" else self._ended.discard)(key)
 
     def events(self, first: Collection[str] = ()) -> list[Document]:
-        """One for each crawl that is still open: those of the sites in `first`, then the rest."""
+        """A `crawled` event for each crawl that is still open, with the sites in `first` ahead."""
         scopes = list(dict.fromkeys(scope for scope, _ in self._latest)) or [None]
         read = {site for _, site in self._latest}
         now = _latest(self._latest.values()) if self._latest else time.time() // 1
@@ -44,14 +43,8 @@ class CrawlEnds:
         ]
 
 
-def _expected_site(host: str) -> str:
-    if (site := site_of(host)) is None:
-        raise SettingsError(f"--expect needs a host name such as two.example, not {host!r}")
-    return site
-
-
 def _home_page(site: str) -> str:
-    """A site names its port unless that is the scheme's own."""
+    """A URL whose site is this one. A site that names port 443 was reached by plain HTTP."""
     return f"{'http' if site.endswith(':443') else 'https'}://{site}/"
 
 

@@ -48,7 +48,7 @@ class Link(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class PageFacts(msgspec.Struct, array_like=True, frozen=True):
-    """The default stands for a document that came as tokens or in pieces."""
+    """A page's exact text, as hashes, and its links. One that came as tokens or pieces has none."""
 
     # Of the text as it is written but for spacing, and of that without its numbers and dates.
     text_hash: int | None = None
@@ -58,7 +58,7 @@ class PageFacts(msgspec.Struct, array_like=True, frozen=True):
 
 
 def facts_of(documents: Sequence[Document], watched: frozenset[str]) -> dict[int, PageFacts]:
-    """By position, for each document that is a whole page. Bad ones are left to the engine."""
+    """The facts of each document that is a whole page, by position. The engine rejects bad ones."""
     found = {}
     for position, document in enumerate(documents):
         if not isinstance(document, Document) or not isinstance(document.url, str):
@@ -71,6 +71,7 @@ def facts_of(documents: Sequence[Document], watched: frozenset[str]) -> dict[int
 
 
 def _describe(document: Document, own_sites: frozenset[str]) -> PageFacts | None:
+    """None if it has neither HTML nor text. Links to `own_sites` are no outside links."""
     markup = _valid(document.markup) if isinstance(document, ExtractedPage) else None
     if isinstance(document.html, str):
         markup = _valid(document.html)
@@ -93,6 +94,7 @@ def _describe(document: Document, own_sites: frozenset[str]) -> PageFacts | None
 
 
 def _valid(text: str) -> str:
+    """Without lone surrogates, which cannot be encoded."""
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
@@ -124,6 +126,7 @@ def _link(kind: LinkKind, value: str, own_sites: frozenset[str]) -> Link | None:
 
 @lru_cache(maxsize=4_096)  # menus repeat their links on every page
 def _address(kind: LinkKind, url: str, own_sites: frozenset[str]) -> Link | None:
+    """As `_link`, for a URL. A script on the site itself is known by its file name alone."""
     is_absolute = _SCHEME.match(url) is not None
     address = parse_address(f"https:{url}" if url[0] in "/\\" else url) if is_absolute else None
     if not is_absolute or (address and address.site in own_sites):
@@ -141,6 +144,7 @@ def _address(kind: LinkKind, url: str, own_sites: frozenset[str]) -> Link | None
 
 
 def _without_sites(text: str, sites: frozenset[str]) -> str:
+    """With a NUL in place of each mention of one of these sites."""
     return _any_of(sites).sub("\0", text) if any(site in text for site in sites) else text
 
 

@@ -26,9 +26,10 @@ _KINDS = get_args(PageKind)
 
 
 class Moment(NamedTuple):
-    """An event's own timestamp, and that or else its arrival in epoch seconds."""
+    """When a crawl ended: the event's `timestamp`, if any, and its time or else its arrival."""
 
     timestamp: str | None
+    # In epoch seconds.
     time: float
 
 
@@ -59,7 +60,7 @@ class Judge:
         return alerts
 
     def after_original(self, original: Site, moment: Moment) -> list[SiteAlert]:
-        """The same for a watched site: they are on the sites whose crawls ended before its own."""
+        """The alerts that the end of a watched site's crawl gives, on copies crawled before it."""
         ledger, alerts = self._ledger, []
         ready = (site for site in ledger.sites.values() if not site.is_being_crawled)
         for name in sorted({site.name for site in ready if site.is_suspect} - ledger.watched):
@@ -76,12 +77,13 @@ class Judge:
         return Standing(site, original, max((page.first_event for page in pages), default=0))
 
     def _is_about_to_end(self, original: Site) -> bool:
-        """Whether a crawl has brought most of it. Its end will say if the rest is gone."""
+        """Whether its crawl has brought most pages but not all. The end tells if the rest went."""
         pages = self._ledger.pages_of[original.name].values()
         have_come = [page.crawl == original.crawls for page in pages if not page.is_gone]
         return len(have_come) / 2 < sum(have_come) < len(have_come)
 
     def _compare(self, standing: Standing, moment: Moment) -> list[SiteAlert]:
+        """Compare the two sites and store the outcome. Returns an alert if the status changed."""
         ledger = self._ledger
         original = OriginalSite(ledger.pages_of[standing.original])
         if not original.live:
@@ -141,6 +143,7 @@ class Judge:
 
 
 def _listed(pairings: Sequence[Pairing], overlooked: set[int]) -> list[PageStatus]:
+    """The pages as `status --site` lists them: the altered first, led by those that add links."""
     def rank(each: PageStatus) -> tuple[int, bool, bool, str]:
         url = (each.page or each.originals[0]).url
         return _KINDS.index(each.kind), not each.added, each.overlooked, url

@@ -1,22 +1,21 @@
 """The monitor's state, in memory and as the key-value entries that are stored."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from itertools import count
 from typing import TypeVar
 
 import msgspec
 from msgspec import msgpack
 
-from stream_dedup.errors import StateError
-from stream_dedup.mirrors.changes import RecordsChanges
+from stream_dedup.mirrors.entries import HEADER_KEY, StoredAsEntries, reading_entries
 from stream_dedup.mirrors.monitor.pages import Page, Site, Standing
 from stream_dedup.mirrors.monitor.results import PageStatus
 
 FORMAT = 1
 # The first byte of a key. A sheet is a part of the pages of a site's last comparison.
-HEADER, PAGE, SITE, STANDING, SHEET = b"h", b"p", b"s", b"t", b"l"
+HEADER, PAGE, SITE, STANDING, SHEET = HEADER_KEY, b"p", b"s", b"t", b"l"
 _PAGES_PER_SHEET = 1_000
 
 T = TypeVar("T")
@@ -27,8 +26,8 @@ class Header(msgspec.Struct, array_like=True):
     watched: list[str]
 
 
-class Ledger(RecordsChanges):
-    """After changing a page, a site or a standing, pass it to `save`."""
+class Ledger(StoredAsEntries):
+    """The monitor's pages, sites and standings. After changing one, pass it to `save`."""
 
     def __init__(self, watched: frozenset[str], entries: Mapping[bytes, bytes]) -> None:
         """`entries` are those of an earlier ledger, which may have watched other sites."""
@@ -52,6 +51,7 @@ class Ledger(RecordsChanges):
         self._recording = False
 
     def save(self, record: Page | Site | Standing) -> None:
+        """Add a record, or note that it has changed."""
         if isinstance(record, Page):
             self.pages[record.id] = self.pages_of[record.site][record.id] = record
         elif isinstance(record, Site):
@@ -61,6 +61,7 @@ class Ledger(RecordsChanges):
         self._mark_changed(_key_of(record))
 
     def remove(self, record: Page | Site | Standing) -> None:
+        """Drop a record. A standing takes the pages of its last comparison with it."""
         if isinstance(record, Page):
             del self.pages[record.id], self.pages_of[record.site][record.id]
         elif isinstance(record, Site):
@@ -107,21 +108,9 @@ class Ledger(RecordsChanges):
         return None if record is None else msgpack.encode(record)
 
 
-@contextmanager
-def reading(entries: Mapping[bytes, bytes]) -> Iterator[None]:
-    """Raises StateError if the entries are too new, or turn out to be damaged within the block."""
-    try:
-        if entries and (found := msgpack.decode(entries[HEADER], type=list)[0]) > FORMAT:
-            raise StateError(
-                f"the stored status of sites has format {found}, and this release reads up to "
-                f"{FORMAT}: upgrade stream-dedup"
-            )
-        yield
-    except (LookupError, TypeError, ValueError, msgspec.DecodeError) as error:
-        raise StateError(
-            f"the stored status of sites is damaged ({error!r}): restore the state from a backup, "
-            "or start with a new one"
-        ) from error
+def reading(entries: Mapping[bytes, bytes]) -> AbstractContextManager[None]:
+    """A block that decodes a ledger's entries. Raises StateError if they are too new or damaged."""
+    return reading_entries(entries, "status of sites", FORMAT)
 
 
 def decode_all(entries: Mapping[bytes, bytes], kind: bytes, stored: type[T]) -> list[T]:

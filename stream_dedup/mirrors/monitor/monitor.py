@@ -1,4 +1,4 @@
-"""Follows the pages of each crawl, and says which of them are news."""
+"""Follows the pages of each crawl, and says which of them are new or changed, and so alert."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from stream_dedup.records import Match, SiteAlert
 
 
 class Arrival(NamedTuple):
-    """A complete document, with the ids of the watched or unwatched ones that it resembles."""
+    """A complete document, with the ids of those that it matches or shares a passage with."""
 
     id: str
     url: str | None
@@ -29,9 +29,9 @@ class Arrival(NamedTuple):
 
 
 class News(NamedTuple):
-    """What follows from an arrival."""
+    """What the engine is to do about an arrival."""
 
-    # The matches and passages that are to be reported.
+    # The ids among its matches and passages that are to be reported.
     report: set[str]
     is_watched: bool = False
     # False if the mirror tracker knows all this already.
@@ -41,7 +41,7 @@ class News(NamedTuple):
 
 
 class Monitor:
-    """Call it for each event in order. `entries` are those of an earlier one's ledger."""
+    """Must hear of every event, in order. `entries` are a stored ledger to carry on from."""
 
     def __init__(
         self, watched: frozenset[str], tracker: MirrorTracker, entries: Mapping[bytes, bytes]
@@ -57,7 +57,7 @@ class Monitor:
                 self._list_earlier(page)
 
     def observe(self, arrival: Arrival) -> News:
-        """Take a document. One that is no page of a site is reported as ever."""
+        """Take a document, and say what to report. If it is on no site, that is every match."""
         pages = self.ledger.pages
         related = [id for id in (*arrival.matches, *arrival.passages) if not self._is_gone(id)]
         name = site_of_page(arrival.url) if arrival.url else None
@@ -106,7 +106,7 @@ class Monitor:
             ledger.remove(site)
 
     def end_crawl(self, name: str, moment: Moment) -> list[SiteAlert]:
-        """The site's pages that have not come since its last crawl are gone."""
+        """Mark as gone the pages that this crawl did not bring. Returns the changes of status."""
         site = self._crawling(name)
         live = [page for page in self.ledger.pages_of[name].values() if not page.is_gone]
         absent = [page for page in live if page.crawl < site.crawls]
@@ -126,6 +126,7 @@ class Monitor:
         return judge.after_original(site, moment) if is_watched else judge.after_copy(site, moment)
 
     def _crawling(self, name: str) -> Site:
+        """The site of this name, marked as being crawled."""
         site = self.ledger.sites.get(name) or Site(name)
         if not site.is_being_crawled:
             site.is_being_crawled = True
@@ -179,7 +180,7 @@ class Monitor:
         return untold
 
     def _add_source(self, copy: Page, id: str) -> None:
-        """The first that is found of each watched site is kept."""
+        """Note that `copy` copies the page `id`, unless it has an original on that site already."""
         pages = self.ledger.pages
         sites = {pages[known].site for known in copy.sources if known in pages}
         if id in pages and pages[id].site not in sites:
@@ -187,6 +188,7 @@ class Monitor:
             self.ledger.save(copy)
 
     def _suspect(self, copy: Page) -> None:
+        """Save a page that matches a watched one, and mark its site as one to compare."""
         self.ledger.save(copy)
         if not (site := self.ledger.sites[copy.site]).is_suspect:
             site.is_suspect = True
@@ -194,6 +196,7 @@ class Monitor:
             self.revision += 1
 
     def _former_matches(self, copy: Page) -> list[Match]:
+        """The live watched pages that had exactly this page's text before they changed."""
         ids = () if copy.is_thin else sorted(self._earlier.get(copy.present.fingerprint, ()))
         return [
             Match(page.id, page.url, 1.0, True)
@@ -209,7 +212,7 @@ class Monitor:
         return bool((page := self.ledger.pages.get(id)) and page.is_gone)
 
     def _lose(self, page: Page) -> None:
-        """While the index has a page, the ledger must know that it is gone."""
+        """Mark a page as gone. Its record stays if it is watched, or the index still has it."""
         page.is_gone = True
         self._tracker.forget(page.id)
         if page.is_indexed or page.site in self.ledger.watched:

@@ -16,7 +16,7 @@ _CAUSES = "It may be down, or refuse the crawler, or its robots.txt may forbid t
 
 
 def read_overview(by_scope: Mapping[str | None, Mapping[bytes, bytes]], pages: bool) -> Overview:
-    """From each scope's entries, with or without the pages of each site. Raises StateError."""
+    """The overview of each scope's ledger, with each site's `pages` or not. Raises StateError."""
     overview = Overview([], [], [], [])
     for scope in sorted(by_scope, key=lambda scope: scope or ""):
         with ledger.reading(entries := by_scope[scope]):
@@ -41,6 +41,7 @@ def read_overview(by_scope: Mapping[str | None, Mapping[bytes, bytes]], pages: b
 
 
 def _absences(overview: Overview) -> Iterator[Concern]:
+    """The warnings that a watched site never came, or that no other did."""
     seen = {each.site for each in overview.sites}
     for name in overview.watched:
         if name not in seen:
@@ -54,6 +55,7 @@ def _absences(overview: Overview) -> Iterator[Concern]:
 def _concerns(
     watched: Sequence[str], sites: Sequence[Site], standings: Sequence[Standing]
 ) -> Iterator[Concern]:
+    """The warnings on one scope's crawls that are unfinished, empty or overdue."""
     crawls = {site.name: site.crawls for site in sites}
     # An empty site that has missed two rounds of crawls is no longer asked after.
     recent = sum(crawls.get(name, 0) - 1 for name in watched)

@@ -15,7 +15,7 @@ MOST_VERSIONS = 32
 class Version(msgspec.Struct, array_like=True, gc=False):
     """A text that a page has, or once had."""
 
-    # The engine's, which sees only folded tokens.
+    # The engine's hash of the folded tokens, and `PageFacts.text_hash`.
     fingerprint: int
     text_hash: int | None
     # The number of the page's last event at which it had this text, or a copy of it did.
@@ -27,7 +27,7 @@ class Version(msgspec.Struct, array_like=True, gc=False):
 
 
 class Page(msgspec.Struct, array_like=True):
-    """Times are epoch seconds."""
+    """A page of any site, live or gone. Times are epoch seconds."""
 
     id: str
     url: str
@@ -62,7 +62,7 @@ class Page(msgspec.Struct, array_like=True):
         return self.words < LEAST_TOKENS
 
     def differs_from(self, version: Version, facts: PageFacts) -> bool:
-        """In its text, or in its outside links and scripts."""
+        """Whether these have another text than the page, or other outside links and scripts."""
         return not self.present.has_text_of(version) or _keys(self.facts) != _keys(facts)
 
     def has_wording_of(self, facts: PageFacts) -> bool:
@@ -112,6 +112,7 @@ class Standing(msgspec.Struct, array_like=True):
     original_crawls: int = -1
     # Its crawl came before the original's, whose end therefore calls for a new comparison.
     is_ahead: bool = True
+    # Its last crawl was not compared, because the original's was about to end.
     is_postponed: bool = False
 
 

@@ -105,12 +105,26 @@ class Concern(msgspec.Struct):
 
 
 class Overview(msgspec.Struct):
-    """`mirrors` are the sites that copy a watched one, or once did. All lists are sorted."""
+    """All that the monitor knows. `mirrors` copy a watched site, or once did. Lists are sorted."""
 
     watched: list[str]
     mirrors: list[SiteStatus]
     sites: list[CrawledSite]
     concerns: list[Concern]
+
+    def cleared_sites(self) -> dict[str, int]:
+        """The crawled sites that copy no watched one, each with its number of pages.
+
+        Empty while a watched site has a warning: that no copy was found then says nothing.
+        """
+        if any(each.site in self.watched for each in self.concerns):
+            return {}
+        copying = {each.site for each in self.mirrors}
+        return {
+            each.site: each.pages
+            for each in self.sites
+            if each.pages and not each.watched and each.site not in copying
+        }
 
     def is_clear(self, accepted: Collection[str]) -> bool:
         """Whether each site has an accepted status, and nothing puts that in doubt."""

@@ -21,7 +21,7 @@ def few(pages: int) -> int:
 
 
 def overlooked(pairings: Sequence[Pairing], standing: Standing, original_pages: int) -> set[int]:
-    """The places of the pages that always differ, of each kind that has only a few such."""
+    """The positions in `pairings` of pages that always differ, for each kind with only a few."""
     places: set[int] = set()
     for kind in _STATUS_BY_KIND:
         found = [
@@ -35,7 +35,7 @@ def overlooked(pairings: Sequence[Pairing], standing: Standing, original_pages: 
 
 
 def status_of(pairings: Sequence[Pairing], overlooked: set[int]) -> Status:
-    """The first that applies."""
+    """A site's status, from its pairings but for those at the `overlooked` positions."""
     # A takedown may leave a thin page that the original has too, such as "Not found".
     if not any(each.copy and each.originals and not each.copy.is_thin for each in pairings):
         return "gone"
@@ -44,10 +44,11 @@ def status_of(pairings: Sequence[Pairing], overlooked: set[int]) -> Status:
 
 
 def _always_differs(pairing: Pairing, standing: Standing) -> bool:
+    """Whether it adds nothing, and its original keeps changing or was never copied faithfully."""
     original = pairing.originals[0]
     if pairing.added:
         return False
-    if _never_rests(original):
+    if _keeps_changing(original):
         return True
     if pairing.copy:
         return not pairing.copy.was_faithful
@@ -56,7 +57,7 @@ def _always_differs(pairing: Pairing, standing: Standing) -> bool:
     return standing.site not in original.mirrored_on and not is_new_page
 
 
-def _never_rests(page: Page) -> bool:
+def _keeps_changing(page: Page) -> bool:
     """Whether a watched page changes at most crawls. One edit of its words does not show that."""
     is_repeated = page.changes > 1 or page.only_numbers_changed
     return is_repeated and 2 * page.changes > page.recrawls and not page.is_gone

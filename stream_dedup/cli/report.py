@@ -77,13 +77,14 @@ def command(
 
     The options from --format on say how to read each --crawl, as they do for scan.
     """
+    from stream_dedup.mirrors.addresses import named_site, named_sites
     from stream_dedup.report.evidence import arrange
     from stream_dedup.report.page import render_page
     from stream_dedup.report.spreadsheet import status_rows, write_csv
 
     _check_outputs(output, csv, alerts, crawl)
-    watched = {_site(host, "--watch") for host in watch}
-    site = _site(site, "--site") if site else None
+    watched = set(named_sites(watch, "--watch"))
+    site = named_site(site, "--site") if site else None
     name, entries, overview = _choose_inputs(alerts, alerts_topic, connection, source)
     if overview and site:
         keep_only(site, overview)
@@ -96,7 +97,7 @@ def command(
                 _pass_over(tally, str(content))
             else:
                 tally.add(content, published)
-        if tally.problem_count and not tally.alert_count:
+        if tally.problem_count and not (tally.alert_count or tally.answer_count):
             raise StreamDedupError(f"no alert in {name}: report reads what scan or run puts out")
         summary = tally.summarize()
         sites = arrange(overview.mirrors if overview else [], summary.statuses)
@@ -152,6 +153,7 @@ def _choose_inputs(
 
 
 def _is_typed(*options: str) -> bool:
+    """Whether any of these stands on the command line."""
     sources = map(click.get_current_context().get_parameter_source, options)
     return ParameterSource.COMMANDLINE in sources
 
@@ -159,6 +161,7 @@ def _is_typed(*options: str) -> bool:
 def _check_outputs(
     page: str, csv: str | None, alerts: Sequence[str], crawls: Sequence[str]
 ) -> None:
+    """Raises SettingsError if an output has no folder, or would overwrite another file in use."""
     inputs = dict.fromkeys(alerts, "the alerts") | dict.fromkeys(crawls, "a crawl")
     for option, output in (("-o", page), ("--csv", csv)):
         if not output or output == "-":
@@ -171,14 +174,6 @@ def _check_outputs(
                 raise SettingsError(f"{output} holds {content}: give {option} another file")
     if csv and csv != os.devnull and os.path.realpath(csv) == os.path.realpath(page):
         raise SettingsError("-o and --csv need a file each")
-
-
-def _site(host: str, option: str) -> str:
-    from stream_dedup.formats.pages.urls import site_of
-
-    if not (site := site_of(host)):
-        raise SettingsError(f"{option} needs a host name such as one.example, not {host!r}")
-    return site
 
 
 @contextmanager
@@ -228,6 +223,7 @@ def _counts(summary: "Summary | None", sites: int, problems: int) -> str:
         counts |= {"alerts": summary.alert_count, "groups": summary.group_count}
         counts |= {"mirror pairs": summary.mirror_count}
         counts |= {"shared passages": summary.passage_count} if summary.passage_count else {}
+        counts |= {"answers left out": summary.answer_count} if summary.answer_count else {}
     counts |= {"passed over": problems} if problems else {}
     return ", ".join(f"{name}: {count:,}" for name, count in counts.items())
 

@@ -70,7 +70,7 @@ def verdict(
 ) -> Evidence | None:
     """The evidence that the site copies the original in `needed` pages or more, or else None.
 
-    `passages` says that partial copies count, and `crawl_ended` that all the site's pages have come.
+    `passages` says that partial copies count, and `crawl_ended` that no more pages are to come.
     """
     site, original = overlap.site, overlap.original
     fewest = FEWEST_WATCHED_PAGES if original.watched else FEWEST_PAGES

@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 import msgspec
 
 from stream_dedup.errors import RecordError
-from stream_dedup.records import Alert, DuplicateAlert, MirrorAlert, PassageAlert, SiteAlert
+from stream_dedup.records import (
+    Alert,
+    AnswerAlert,
+    DuplicateAlert,
+    MirrorAlert,
+    PassageAlert,
+    SiteAlert,
+)
 
 _SCHEMA = 1
 _MOST_WORDS = 2**53
@@ -20,6 +27,7 @@ _header = msgspec.json.Decoder(_Header)
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "duplicate": msgspec.json.Decoder(DuplicateAlert),
     "passage": msgspec.json.Decoder(PassageAlert),
+    "answer": msgspec.json.Decoder(AnswerAlert),
     "mirror": msgspec.json.Decoder(MirrorAlert),
     "site": msgspec.json.Decoder(SiteAlert),
 }
@@ -33,7 +41,7 @@ class Entry(NamedTuple):
 
 
 def read_entry(value: bytes, location: str, published: float | None = None) -> Entry:
-    """Anything that the page could not show truthfully is an error that names `location`."""
+    """The alert in a line or record, or an error that names `location` and says what is wrong."""
     try:
         return Entry(_parse(value), published)
     except RecordError as error:
@@ -57,6 +65,7 @@ def _parse(value: bytes) -> Alert:
 
 
 def _check(alert: Alert) -> None:
+    """Raises RecordError for figures that the page could not show truthfully."""
     shares: list[float] = []
     if isinstance(alert, DuplicateAlert | PassageAlert) and not alert.matches:
         raise RecordError("not an alert: it lists no match")
@@ -70,7 +79,7 @@ def _check(alert: Alert) -> None:
         if alert.pages < 1:
             raise RecordError("not an alert: it counts no page")
         shares = [alert.share, alert.same_paths, *(each.similarity for each in alert.examples)]
-    elif min(msgspec.structs.astuple(alert.pages)) < 0:
+    elif isinstance(alert, SiteAlert) and min(msgspec.structs.astuple(alert.pages)) < 0:
         raise RecordError("not an alert: a count of pages is below 0")
-    if not all(0 <= share <= 1 for share in shares):
+    if shares and (min(shares) < 0 or max(shares) > 1):
         raise RecordError("not an alert: a similarity or share is outside 0 to 1")

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+
+from stream_dedup.report.times import format_time
 
 MOST_BARS = 60
 _DAY = 86_400
@@ -26,7 +27,6 @@ _STEPS = (
     (3_650 * _DAY, "3,650 days", 10),
     (73_000 * _DAY, "73,000 days", 10),
 )
-_EPOCH = datetime(1970, 1, 1)
 
 
 @dataclass
@@ -50,13 +50,13 @@ class Bars:
 
 
 def similarity_bars(counts: Mapping[int, int]) -> Bars:
-    """From counts by whole percent."""
+    """A bar for each percent up to 100, from the counts of documents by whole percent."""
     percents = range(min(90, min(counts) // 10 * 10), 101)
     return Bars([f"{p}%" for p in percents], [counts.get(p, 0) for p in percents], "percent")
 
 
 def time_bars(times: Iterable[float], first: float, last: float) -> Bars:
-    """The narrowest bars that cover the times."""
+    """Epoch seconds, all from `first` to `last`, counted in the narrowest bars that cover them."""
     step, name, length = next(
         (each for each in _STEPS if last // each[0] - first // each[0] < MOST_BARS), _STEPS[-1]
     )
@@ -65,23 +65,3 @@ def time_bars(times: Iterable[float], first: float, last: float) -> Bars:
     return Bars(
         [format_time(bar * step)[:length] for bar in bars], [counts[bar] for bar in bars], name
     )
-
-
-def epoch_seconds(timestamp: str | None) -> float | None:
-    """An alert's time, or None where it has none that can be read."""
-    if timestamp is None:
-        return None
-    try:
-        moment = datetime.fromisoformat(timestamp)
-    except ValueError:
-        return None
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def format_time(seconds: float) -> str:
-    """In UTC, to the second."""
-    try:
-        moment = _EPOCH + timedelta(seconds=seconds)
-    except OverflowError:
-        moment = datetime.min if seconds < 0 else datetime.max
-    return moment.isoformat(" ", "seconds")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from stream_dedup.formats.pages.content import main_text
 from stream_dedup.formats.pages.urls import normalize_url
 from stream_dedup.records import Document
-from stream_dedup.report.room import MOST_COMPARED, fair_limit
+from stream_dedup.report.capacity import MOST_COMPARED, fair_limit
 from stream_dedup.report.side_by_side import SideBySide, side_by_side
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Comparison(NamedTuple):
 
 @dataclass
 class Comparisons:
-    """Of `total` pairs the first were looked for. The crawls lacked a page of `absent` of those."""
+    """The first of `total` pairs are `shown`, but for `absent` ones, which the crawls lack."""
 
     total: int
     absent: int = 0
@@ -53,7 +53,7 @@ def compare_in_crawls(
     reader: "FileReader",
     on_problem: Callable[[str], None],
 ) -> list[Comparisons]:
-    """For each list, the first pairs that there is room for. A page's last version counts."""
+    """For each list, compare the first pairs that there is room for, from the crawls at `paths`."""
     limit = max(1, fair_limit([len(pairs) for pairs in lists], MOST_COMPARED))
     wanted = {name for pairs in lists for pair in pairs[:limit] for name in pair.names}
     # Extraction takes most of the time, so only the wanted pages get it.
@@ -82,12 +82,13 @@ def _find(
     reader: "FileReader",
     on_problem: Callable[[str], None],
 ) -> dict[_Name, Document]:
+    """The last version of each wanted page, with its pieces joined."""
     found: dict[_Name, Document] = {}
     for batch in reader.read(paths):
         for reject in batch.rejects:
             on_problem(f"{reject.location}: {reject.reason}")
         for document in batch.documents:
-            if document.text is None and document.html is None:
+            if document.op == "query" or (document.text is None and document.html is None):
                 continue
             scope = "" if document.scope is None else str(document.scope)
             names = {

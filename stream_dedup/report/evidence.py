@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stream_dedup.mirrors.monitor.results import Addition, PageKind, PageStatus, SiteStatus
+from stream_dedup.report.capacity import MOST_PAGES, fair_limit
 from stream_dedup.report.crawls import Comparisons, Pair
-from stream_dedup.report.room import MOST_PAGES, fair_limit
 
 _MOST_ADDITIONS = 200
 _COPIED: tuple[PageKind, ...] = ("altered", "stale", "same")
@@ -23,7 +23,7 @@ class Added(NamedTuple):
 
 @dataclass
 class SiteEvidence:
-    """`listed` and `added` are cut to what a page holds. The counts are whole."""
+    """One site's part of the page. `listed` and `added` are cut to fit, and the counts are not."""
 
     status: SiteStatus
     # Whether it comes from a stored state. `site` alerts give no pages, and not all the history.
@@ -31,6 +31,7 @@ class SiteEvidence:
     listed: dict[PageKind, list[PageStatus]]
     added: list[Added]
     added_count: int
+    # The pages that add a link or a script, and the original's pages that have a copy.
     tampered_count: int
     original_count: int
     comparisons: Comparisons | None = None
@@ -50,7 +51,10 @@ class SiteEvidence:
 
 
 def arrange(stored: Sequence[SiteStatus], alerted: Sequence[SiteStatus]) -> list[SiteEvidence]:
-    """Those with the most altered pages first. Of a site in both lists, the stored one counts."""
+    """The evidence on each site, those with the most tampered pages first.
+
+    A site whose status is both `stored` and known from alerts gets the stored one.
+    """
     known = {_sites_of(each) for each in stored}
     sites = [_evidence(each, is_stored=True) for each in stored]
     sites += [_evidence(each, is_stored=False) for each in alerted if _sites_of(each) not in known]
@@ -69,7 +73,7 @@ def arrange(stored: Sequence[SiteStatus], alerted: Sequence[SiteStatus]) -> list
 
 
 def scripts_first(added: Sequence[Addition]) -> list[Addition]:
-    """So that many links cannot push a script out of a list that is cut."""
+    """Scripts before links, so that many links cannot push a script out of a list that is cut."""
     return sorted(added, key=lambda addition: addition.kind == "link")
 
 

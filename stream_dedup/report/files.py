@@ -19,7 +19,10 @@ from stream_dedup.report.alerts import Entry, read_entry
 
 
 def read_file(path: str, name: str) -> Iterator[Entry]:
-    """A file that breaks off gives what came before the break."""
+    """An entry for each line of a file, or of `-`. A file that breaks off ends with an error.
+
+    `name` stands for the file in errors.
+    """
     with nullcontext(sys.stdin) if path == "-" else open(path, "rb") as file:
         try:
             for first, lines, too_long in split_lines(_text(file.fileno())):

@@ -9,12 +9,12 @@ from importlib.resources import files
 import jinja2
 
 from stream_dedup.mirrors.monitor.results import Overview
-from stream_dedup.report import hostile
-from stream_dedup.report.charts import epoch_seconds, format_time
+from stream_dedup.report import escaping
 from stream_dedup.report.evidence import SiteEvidence, scripts_first
-from stream_dedup.report.overlap import RUN_WORDS
+from stream_dedup.report.shared_runs import RUN_WORDS
 from stream_dedup.report.side_by_side import LONGEST_TEXT
 from stream_dedup.report.summary import Summary
+from stream_dedup.report.times import epoch_seconds, format_time
 
 
 def render_page(
@@ -23,7 +23,7 @@ def render_page(
     sites: Sequence[SiteEvidence] = (),
     overview: Overview | None = None,
 ) -> str:
-    """`source` names the alerts, and `overview` is the stored status, if read."""
+    """The page's HTML. `source` names the alerts and `overview` is the stored status, if read."""
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
@@ -34,34 +34,25 @@ def render_page(
     environment.filters.update(
         number="{:,}".format,
         percent=_percent,
-        text=hostile.shortened,
-        spelled_out=hostile.spelled_out,
+        text=escaping.shortened,
+        spelled_out=escaping.spelled_out,
         time=format_time,
         minute=_minute,
         seconds=epoch_seconds,
         scripts_first=scripts_first,
         policy_hash=_policy_hash,
     )
-    environment.tests["link"] = hostile.is_link
+    environment.tests["link"] = escaping.is_link
     environment.globals.update(run_words=RUN_WORDS, longest_text=LONGEST_TEXT)
     return environment.get_template("page.html").render(
         summary=summary,
         source=source,
         sites=sites,
         overview=overview,
-        unsuspected=_unsuspected(overview) if overview else [],
+        unsuspected=sorted(overview.cleared_sites()) if overview else [],
         style=_asset("page.css") + _asset("evidence.css"),
         script=_asset("page.js"),
     )
-
-
-def _unsuspected(overview: Overview) -> list[str]:
-    """The crawled sites with no status. With an original in doubt, that says nothing of them."""
-    if any(each.site in overview.watched for each in overview.concerns):
-        return []
-    copying = {each.site for each in overview.mirrors}
-    crawled = {each.site for each in overview.sites if each.pages and not each.watched}
-    return sorted(crawled - copying)
 
 
 def _asset(name: str) -> str:
@@ -78,5 +69,5 @@ def _percent(share: float) -> int:
 
 
 def _minute(timestamp: str) -> str:
-    """From ISO 8601 in UTC."""
+    """`2026-03-01T09:30:00Z` as `2026-03-01 09:30`."""
     return timestamp[:16].replace("T", " ") or "an unknown time"

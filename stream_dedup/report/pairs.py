@@ -6,6 +6,7 @@ crawled again, so `conclude` turns such pairs round.
 
 import sqlite3
 from collections.abc import Collection
+from functools import lru_cache
 
 from stream_dedup.formats.pages.urls import site_of_page
 from stream_dedup.records import DuplicateAlert, Match, PassageAlert, PassageMatch
@@ -16,12 +17,16 @@ SitePair = tuple[str, str, str]
 _ROWS_PER_INSERT = 5_000
 _PAIR = "arrival, scope, time, id, url, site, original, original_url, original_site"
 _TABLES = {
+    # `best` is the similarity of the best match, and `has_twin` whether any match is identical.
     "alerts": f"{_PAIR}, similarity, identical, kept, best, has_twin",
     # Each match on another site of a document that may be an original, as if it were the copy.
     "claims": f"{_PAIR}, similarity, identical",
+    # Each match of each passage alert.
     "quotes": f"{_PAIR}, words, share, original_share",
 }
 
+# Each document keeps its latest alert. A claim is upheld if its alert was raised on the original,
+# and then takes that alert's place.
 # With min() or max(), SQLite takes a group's other columns from the row that holds that value.
 _CONCLUDE_COPIES = f"""
     CREATE TABLE copies AS SELECT max(arrival) AS latest, * FROM alerts GROUP BY scope, id;
@@ -48,6 +53,7 @@ _TURN_ROUND = """
     SET (id, url, site, share, original, original_url, original_site, original_share)
       = (original, original_url, original_site, original_share, id, url, site, share)
 """
+# The source of a passage is that of the pair's first alert, unless the two sites say otherwise.
 _CONCLUDE_PASSAGES = f"""
     CREATE TABLE firsts AS SELECT min(arrival), scope, id, original FROM quotes
         GROUP BY scope, min(id, original), max(id, original);
@@ -68,7 +74,7 @@ _CONCLUDE_PASSAGES = f"""
 
 
 class Pairs:
-    """After `conclude`, `database` has the tables `copies` and `passages`.
+    """Collects pairs. After `conclude`, `database` has the tables `copies` and `passages`.
 
     `copies` has a row for each document, and `passages` one for each pair, by its latest alert.
     """
@@ -119,17 +125,18 @@ class Pairs:
         kept, best, site = alert.duplicate_of is None, alert.matches[0], document[-1]
         original = best.id if alert.duplicate_of is None else alert.duplicate_of
         # --max-matches can cut the original from the list, and its similarity with it.
-        match = next((match for match in alert.matches if match.id == original), None)
+        match = best if best.id == original else _match_with(original, alert.matches)
         self._rows["alerts"].append(
             (
                 *when,
                 *document,
-                *(_named(match) if match else (original, None, site_of_page(original))),
+                *(_named(match) if match else (original, None, _site(original))),
                 match and match.similarity,
-                bool(match and match.identical),
-                kept,
+                # sqlite3 binds an int several times faster than a bool.
+                int(match is not None and match.identical),
+                int(kept),
                 best.similarity,
-                any(match.identical for match in alert.matches),
+                int(any(match.identical for match in alert.matches)),
             )
         )
         if site and (kept or site in self._watched):
@@ -151,4 +158,18 @@ def _named(
     document: DuplicateAlert | PassageAlert | Match | PassageMatch,
 ) -> tuple[str, str | None, str | None]:
     """Its id, URL and site."""
-    return document.id, document.url, site_of_page(document.url or document.id)
+    return document.id, document.url, _site(document.url or document.id)
+
+
+def _match_with(id: str, matches: list[Match]) -> Match | None:
+    return next((match for match in matches if match.id == id), None)
+
+
+def _site(name: str) -> str | None:
+    """As `site_of_page`, but it parses each `https://host/` once, and most ids never."""
+    if ":" not in name:
+        return None
+    return _site_of_start(name[: name.find("/", len("https://")) + 1]) or site_of_page(name)
+
+
+_site_of_start = lru_cache(maxsize=65_536)(site_of_page)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stream_dedup.report.overlap import Run, shared_runs
+from stream_dedup.report.shared_runs import Run, shared_runs
 from stream_dedup.report.words import Words, split_words
 
 LONGEST_TEXT = 500_000
@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 @dataclass
 class SideBySide:
-    """The counts are of words, and cover the whole texts unless `is_cut`."""
+    """Two texts in rows. The counts are of words, and cover the whole texts unless `is_cut`."""
 
     original_words: int
     copy_words: int
@@ -54,7 +54,7 @@ class SideBySide:
 
 
 def side_by_side(original_text: str, copy_text: str) -> SideBySide:
-    """Follows the copy from its start."""
+    """Compare two texts, and lay them out from the copy's start for as long as there is room."""
     original, copy = (split_words(text[:LONGEST_TEXT]) for text in (original_text, copy_text))
     runs = shared_runs(original.readings, copy.readings)
     rows, room, shown = [], _ROOM, 0
@@ -75,6 +75,7 @@ def side_by_side(original_text: str, copy_text: str) -> SideBySide:
 
 
 def _disguised(original: Words, copy: Words, run: Run) -> int:
+    """How many of a run's words the copy spells with other characters."""
     if original.written(run.original, run.original_end) == copy.written(run.copy, run.copy_end):
         return 0
     return sum(
@@ -83,7 +84,7 @@ def _disguised(original: Words, copy: Words, run: Run) -> int:
 
 
 def _passages(runs: Sequence[Run]) -> list[list[Run]]:
-    """Without the stray phrases that any two texts on one subject share, unless that is all."""
+    """Runs in groups that lie close. Stray phrases are left out, unless there is nothing else."""
     passages: list[list[Run]] = []
     for run in runs:
         if passages and _is_close(passages[-1][-1], run):

@@ -4,27 +4,25 @@ from collections import defaultdict
 
 from stream_dedup.mirrors.monitor.results import Change, SiteStatus
 from stream_dedup.records import SiteAlert
-from stream_dedup.report.charts import epoch_seconds, format_time
 from stream_dedup.report.pairs import SitePair
+from stream_dedup.report.times import epoch_seconds, format_iso
 
 
 class Histories:
-    """An alert counts once, however often it comes."""
+    """Collects `site` alerts. Each counts once, however often it comes."""
 
     def __init__(self) -> None:
         self._changes: defaultdict[SitePair, dict[str, Change]] = defaultdict(dict)
 
     def add(self, alert: SiteAlert, published: float | None) -> None:
-        """`published` stands in for a time that the alert lacks."""
-        time = epoch_seconds(alert.timestamp)
-        time = published if time is None else time
-        timestamp = "" if time is None else f"{format_time(time)}Z"
+        """Take an alert. If it has no time, that at which it was `published` stands in."""
+        timestamp = format_iso(epoch_seconds(alert.timestamp, published)) or ""
         change = Change(alert.alert_id, timestamp, alert.status, alert.pages)
         changes = self._changes[alert.scope or "", alert.site, alert.mirror_of]
         changes.setdefault(alert.alert_id, change)
 
     def statuses(self) -> dict[SitePair, SiteStatus]:
-        """Changes are in the order of their times if all have one, and else as they came."""
+        """Each pair's status. Its history is in order of time, or if one lacks that, as it came."""
         found = {}
         for pair, changes in self._changes.items():
             (scope, site, original), history = pair, list(changes.values())

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
 from stream_dedup.mirrors.monitor.results import Sighting, SiteStatus
+from stream_dedup.report.escaping import spelled_out
 from stream_dedup.report.evidence import scripts_first
-from stream_dedup.report.hostile import spelled_out
 
 Rows = Iterable[Sequence[object]]
 
@@ -36,7 +36,7 @@ def status_rows(statuses: Iterable[SiteStatus]) -> Iterator[Sequence[object]]:
 
 
 def write_csv(rows: Rows, file: IO[bytes]) -> None:
-    """In UTF-8, with the byte-order mark that Excel needs. The file stays open."""
+    """Write rows in UTF-8, with the byte-order mark that Excel needs. The file stays open."""
     text = io.TextIOWrapper(file, "utf-8-sig", newline="")
     csv.writer(text).writerows(map(_cell, row) for row in rows)
     text.detach()

@@ -33,7 +33,7 @@ class Passage(NamedTuple):
 
 
 class CopiedPage(NamedTuple):
-    """With `words`, the two share a passage, and `similarity` is the larger of their shares."""
+    """A page and its original. A partial copy has `words`, and its larger share as similarity."""
 
     url: str
     original: str
@@ -75,6 +75,8 @@ class Summary:
     """Counts and charts cover every alert; the lists are cut to what a page can hold."""
 
     alert_count: int
+    # Answers to queries. They are counted here and nowhere else, since a query is no document.
+    answer_count: int
     copy_count: int
     identical_count: int
     group_count: int

@@ -1,20 +1,21 @@
 """Sums up any number of alerts, and cuts their lists to what a page can hold."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from stream_dedup.mirrors.monitor.results import SiteStatus
-from stream_dedup.records import Alert, MirrorAlert, SiteAlert
-from stream_dedup.report.charts import Bars, epoch_seconds, format_time, similarity_bars, time_bars
-from stream_dedup.report.pairs import Pairs, SitePair
-from stream_dedup.report.room import (
+from stream_dedup.records import Alert, AnswerAlert, MirrorAlert, SiteAlert
+from stream_dedup.report.capacity import (
     MOST_COPIES,
     MOST_GROUPS,
     MOST_MIRRORS,
     MOST_PROBLEMS,
     fair_limit,
 )
+from stream_dedup.report.charts import Bars, similarity_bars, time_bars
+from stream_dedup.report.pairs import Pairs, SitePair
 from stream_dedup.report.site_alerts import Histories
 from stream_dedup.report.summary import CopiedPage, Copier, Copy, Group, Member, Passage, Summary
+from stream_dedup.report.times import epoch_seconds, format_iso
 
 MOST_EXAMPLES = 20
 # Two sites with no verdict are listed from so many copied pages on.
@@ -46,29 +47,30 @@ _EVERY_PAIR = """
 
 
 class Tally:
-    """A document or a pair of sites counts once, by its latest alert, so repeats do no harm."""
+    """Alerts in, a `Summary` out. A document or a pair of sites counts once, by its last alert."""
 
     def __init__(self, watched: Collection[str] = (), site: str | None = None) -> None:
         """Pages of `watched` sites are originals. Given a `site`, only the copies on it count."""
-        self.alert_count = 0
-        self.problem_count = 0
-        self._site = site
+        self.alert_count = self.answer_count = self.problem_count = 0
         self.problems: list[str] = []
+        self._site = site
         self._mirrors: dict[SitePair, MirrorAlert] = {}
         self._histories = Histories()
         self._pairs = Pairs(watched)
         self._query = self._pairs.database.execute
 
     def add(self, alert: Alert, published: float | None = None) -> None:
-        """`published` places a document with no time of its own on the timeline."""
+        """Take an alert. If it has no time, that at which it was `published` stands in."""
+        if isinstance(alert, AnswerAlert):
+            self.answer_count += 1
+            return
         self.alert_count += 1
         if isinstance(alert, MirrorAlert):
             self._mirrors[alert.scope or "", alert.site, alert.mirror_of] = alert
         elif isinstance(alert, SiteAlert):
             self._histories.add(alert, published)
         else:
-            time = epoch_seconds(alert.timestamp)
-            self._pairs.add(alert, published if time is None else time)
+            self._pairs.add(alert, epoch_seconds(alert.timestamp, published))
 
     def add_problem(self, problem: str) -> None:
         """Count a record that was no alert."""
@@ -77,7 +79,7 @@ class Tally:
             self.problems.append(problem)
 
     def summarize(self) -> Summary:
-        """Call once, after the last alert."""
+        """What the page shows of the alerts. Call it once, after the last."""
         statuses = self._histories.statuses()
         self._pairs.conclude(self._mirrors.keys() | statuses.keys(), self._site)
         copy_count, identical_count = self._query(
@@ -89,6 +91,7 @@ class Tally:
         self._list_pages(mirrors[:MOST_MIRRORS] + others[:MOST_MIRRORS])
         return Summary(
             alert_count=self.alert_count,
+            answer_count=self.answer_count,
             copy_count=copy_count,
             identical_count=int(identical_count),
             group_count=self._count("(SELECT DISTINCT scope, original FROM copies)"),
@@ -97,10 +100,8 @@ class Tally:
             mirror_count=len(mirrors),
             copier_count=len(others),
             problem_count=self.problem_count,
-            groups=self._largest_groups("copies", Copy, Copy._fields, "arrival"),
-            sources=self._largest_groups(
-                "passages", Passage, Passage._fields, "words DESC, arrival"
-            ),
+            groups=self._largest_groups("copies", Copy, "arrival"),
+            sources=self._largest_groups("passages", Passage, "words DESC, arrival"),
             mirrors=mirrors[:MOST_MIRRORS],
             copiers=others[:MOST_MIRRORS],
             statuses=[each for each in statuses.values() if self._site in (None, each.site)],
@@ -114,7 +115,7 @@ class Tally:
         rows = self._query(_EVERY_PAIR)
         yield [name for name, *_ in rows.description]
         for kind, time, *rest in rows:
-            yield kind, None if time is None else format_time(time).replace(" ", "T") + "Z", *rest
+            yield kind, format_iso(time), *rest
 
     def close(self) -> None:
         """Remove the temporary file."""
@@ -123,9 +124,8 @@ class Tally:
     def _count(self, rows: str) -> int:
         return int(self._query(f"SELECT count(*) FROM {rows}").fetchone()[0])
 
-    def _largest_groups(
-        self, table: str, make: Callable[..., Member], columns: Sequence[str], order: str
-    ) -> list[Group[Member]]:
+    def _largest_groups(self, table: str, member: type[Member], order: str) -> list[Group[Member]]:
+        """The originals with the most rows in a table, each with its first rows in that `order`."""
         largest = self._query(
             f"SELECT scope, original, count(*) AS size FROM {table} GROUP BY scope, original "
             "ORDER BY size DESC, min(arrival) LIMIT ?",
@@ -135,16 +135,16 @@ class Tally:
         groups = []
         for scope, original, size in largest:
             rows = self._query(
-                f"SELECT original_url, {', '.join(columns)} FROM {table} "
+                f"SELECT original_url, {', '.join(member._fields)} FROM {table} "
                 f"WHERE scope = ? AND original = ? ORDER BY {order} LIMIT ?",
                 [scope, original, per_group],
             ).fetchall()
             url = next((row[0] for row in rows if row[0]), None)
-            groups.append(Group(scope, original, url, size, [make(*row[1:]) for row in rows]))
+            groups.append(Group(scope, original, url, size, [member(*row[1:]) for row in rows]))
         return groups
 
     def _copiers(self, statuses: dict[SitePair, SiteStatus]) -> list[Copier]:
-        """The most pages first. A verdict counts those so far, and page alerts add the rest."""
+        """The copying sites, by most pages. Page alerts add those that came after a verdict."""
         self._pairs.database.executescript(_FIND_COPIED_PAGES)
         found = {
             pair: Copier(*pair, verdict, pages=verdict.pages)
@@ -164,6 +164,7 @@ class Tally:
         return sorted(found.values(), key=lambda copier: -copier.pages)
 
     def _list_pages(self, copiers: Sequence[Copier]) -> None:
+        """Fill in each one's `listed`, from page alerts and failing those from its verdict."""
         limit = fair_limit([copier.size for copier in copiers], MOST_COPIES)
         for copier in copiers:
             rows = self._query(

@@ -9,6 +9,7 @@ import msgspec
 from stream_dedup.formats.files.reader import FileReader
 from stream_dedup.mirrors.monitor.results import Change, Overview, PageStatus, Sighting, SiteStatus
 from stream_dedup.records import (
+    AnswerAlert,
     DuplicateAlert,
     Match,
     MirrorAlert,
@@ -44,6 +45,11 @@ def passage(id, of, words=120, share=0.12, share_of_match=0.95):
         timestamp=None,
         matches=[PassageMatch(of, None, words, share, share_of_match)],
     )
+
+
+def answer(id, *matched):
+    matches = [Match(of, None, 0.9, False) for of in matched]
+    return AnswerAlert(alert_id=f"answer {id}", id=id, url=None, timestamp=None, matches=matches)
 
 
 def mirror(site, of, pages=12, *, examples=None, time=None):

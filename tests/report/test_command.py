@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
-from tests.report.samples import as_lines, duplicate, mirror
+from tests.report.samples import answer, as_lines, duplicate, mirror, passage
 from tests.support import prose, run_command
 
 pytestmark = pytest.mark.slow
@@ -64,6 +64,22 @@ def test_bad_lines_are_named_and_passed_over(tmp_path):
         assert f"alerts:{number}: {reason}" in ran.stderr.decode()
     assert "9 records were passed over" in ran.stdout.decode()
     assert "<bdi>bé</bdi>" in ran.stdout.decode()
+
+
+def test_answers_are_counted_and_are_no_duplicates(tmp_path):
+    ran = report(tmp_path, ALERTS + as_lines([answer("asked", "a"), answer("unmatched")]))
+    assert ran.returncode == 0
+    assert b"alerts: 2, groups: 1, mirror pairs: 1, answers left out: 2" in ran.stderr
+    assert b"2 answers to queries are left out" in ran.stdout
+    assert b"asked" not in ran.stdout
+    assert report(tmp_path, as_lines([answer("alone")]) + b"junk\n").returncode == 3
+
+
+def test_watch_takes_a_list_as_it_does_for_scan(tmp_path):
+    alerts = as_lines([passage("https://one.example/a", "https://two.example/a")])
+    ran = report(tmp_path, alerts, "--watch", "other.example,one.example", "--csv", "pairs.csv")
+    assert ran.returncode == 0
+    assert ",two.example,https://one.example/a," in (tmp_path / "pairs.csv").read_text("utf-8")
 
 
 def test_a_truncated_archive_keeps_what_was_read(tmp_path):

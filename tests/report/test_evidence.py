@@ -14,6 +14,14 @@ from tests.report.samples import as_lines, duplicate, overview, page_status, wri
 from tests.support import prose, run_command
 
 
+def test_a_query_in_a_crawl_does_not_replace_its_page(tmp_path):
+    events = [{"id": id, "text": prose(1)} for id in "ab"]
+    events.append({"id": "b", "op": "query", "text": prose(2)})
+    (crawl := tmp_path / "crawl.jsonl").write_text("\n".join(map(json.dumps, events)))
+    [found] = compare_in_crawls([[Pair("", "a", "b")]], [crawl], FileReader(), pytest.fail)
+    assert found.shown[0].texts.shared == 100
+
+
 def through_csv(rows):
     write_csv(rows, file := io.BytesIO())
     return file.getvalue().decode("utf-8-sig")

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_dedup.report.overlap import RUN_WORDS, shared_runs
+from stream_dedup.report.shared_runs import RUN_WORDS, shared_runs
 from stream_dedup.report.side_by_side import side_by_side
 from stream_dedup.report.words import split_words
 from tests import naive

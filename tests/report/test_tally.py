@@ -37,6 +37,25 @@ def test_counts_follow_each_documents_latest_alert(events):
     assert summary.identical_count == bars["100%"]
 
 
+@pytest.mark.parametrize(
+    ("url", "site"),
+    [
+        ("https://WWW.One.example:443/a/b", "one.example"),
+        ("http://o/a", "o"),
+        ("https:////one.example/a", "one.example"),
+        ("https:one.example", "one.example"),
+        ("https://one.example?to=/two.example/", "one.example"),
+        ("https://one.example /a", None),
+        ("one.example/a:b", None),
+    ],
+)
+def test_a_documents_site_is_that_of_its_whole_url(url, site):
+    with closing(tally.Tally()) as counts:
+        counts.add(duplicate("b", "a", url=url))
+        counts.summarize()
+        assert dict(zip(*counts.rows(), strict=True))["site"] == site
+
+
 def test_a_drift_does_not_chain_into_one_group():
     alerts = [duplicate("b", "a"), duplicate("c", "b", kept=True), duplicate("d", "c")]
     groups = summarize(alerts).groups

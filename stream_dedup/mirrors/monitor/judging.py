@@ -144,6 +144,7 @@ class Judge:
 
 def _listed(pairings: Sequence[Pairing], overlooked: set[int]) -> list[PageStatus]:
     """The pages as `status --site` lists them: the altered first, led by those that add links."""
+
     def rank(each: PageStatus) -> tuple[int, bool, bool, str]:
         url = (each.page or each.originals[0]).url
         return _KINDS.index(each.kind), not each.added, each.overlooked, url

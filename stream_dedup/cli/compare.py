@@ -53,6 +53,7 @@ def command(a: str, b: str, as_json: bool, reader: "FileReader", settings: Setti
 
 
 def _read_document(reader: "FileReader", path: str) -> "Document":
+    """The one document in a file or a pipe. An empty file gives an empty text."""
     import tempfile
 
     from stream_dedup.formats.files.streams import read_blocks, read_whole
@@ -83,4 +84,6 @@ def _read_file(reader: "FileReader", path: str) -> "Document":
         documents += batch.documents
         if len(documents) > 1:
             raise StreamDedupError(f"{path} holds more than one record: {_AS_TEXT}")
+    if documents and documents[0].op in ("delete", "crawled"):
+        raise StreamDedupError(f"{path} holds a {documents[0].op} event, which has no text")
     return documents[0] if documents else Document(path, "")

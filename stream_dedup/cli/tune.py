@@ -112,14 +112,21 @@ def _add_sample(
 def _read_sample(
     reader: "FileReader", paths: tuple[str, ...]
 ) -> tuple[list["Document"], int, bool]:
+    """The sample's events, the number of rejected records, and whether that was all the input."""
     documents: list[Document] = []
     rejected = characters = 0
+    has_queries = False
     for batch in reader.read(paths):
         for reject in batch.rejects:
             rejected += 1
             if rejected <= _REJECTS_NAMED:
                 click.echo(printable(f"{reject.location}: {reject.reason}"), err=True)
         for document in batch.documents:
+            if document.op == "query":
+                if not has_queries:
+                    click.echo("Queries are left out: they are no documents.", err=True)
+                has_queries = True
+                continue
             if len(documents) == SAMPLE_DOCUMENTS or characters > SAMPLE_CHARACTERS:
                 return documents, rejected, False
             documents.append(document)
@@ -128,7 +135,7 @@ def _read_sample(
 
 
 def _options(settings: Settings, preset: str | None) -> str:
-    """Those that scan and run would not arrive at by themselves."""
+    """The options that give `scan` and `run` these settings, but for what is the default."""
     base = with_preset(preset, {})
     options = [f"--preset {preset}"] * bool(preset) + [f"--threshold {settings.threshold}"]
     for name in ("shingle", "sketch", "verify", "passage_words"):

@@ -11,12 +11,12 @@ def deviations(confidence: float) -> float:
 
 
 def hoeffding_error(num_hashes: int, confidence: float) -> float:
-    """A bound that holds at any similarity and any signature length."""
+    """The largest error by Hoeffding's bound, which holds at any similarity and length."""
     return math.sqrt(math.log(2 / (1 - confidence)) / (2 * num_hashes))
 
 
 def normal_error(num_hashes: int, confidence: float, similarity: float = 0.5) -> float:
-    """The normal approximation, which is widest at a similarity of one half."""
+    """The largest error by the normal approximation. It peaks at a similarity of one half."""
     return deviations(confidence) * math.sqrt(similarity * (1 - similarity) / num_hashes)
 
 

@@ -24,7 +24,7 @@ class Passage(msgspec.Struct):
 
 
 class Side(msgspec.Struct):
-    """`containment` is the share of its distinct shingles that the other document has."""
+    """One of the two documents. `containment` is the share of its shingles that the other has."""
 
     shingles: int
     containment: float
@@ -52,7 +52,7 @@ class Comparison(msgspec.Struct, kw_only=True):
 
 
 def compare_texts(a: str, b: str, settings: Settings, *, passages: bool = True) -> Comparison:
-    """Shingles are compared whole, not by their hashes, so the figures are exact."""
+    """Compare two texts exactly: by their shingles, not by hashes. Also finds `passages`."""
     size = parse_shingle(settings.shingle)[1]
     vocabulary: dict[str, int] = {}
     units = [Units(text, settings, vocabulary) for text in (a, b)]
@@ -76,7 +76,7 @@ def compare_texts(a: str, b: str, settings: Settings, *, passages: bool = True) 
 def compare_sets(
     a: Collection[str | int | bytes], b: Collection[str | int | bytes], settings: Settings
 ) -> Comparison:
-    """Ready-made sets have no order, and so no passages."""
+    """Compare two ready-made sets of tokens. They have no order, and so no passages."""
     ours, theirs = set(map(str, a)), set(map(str, b))
     sketches = sketch_with(settings), sketch_with(settings)
     sketches[0].update_tokens(ours)
@@ -95,6 +95,7 @@ def count_shingles(text: str, settings: Settings) -> int:
 def _measure(
     sizes: tuple[int, int], shared: int, sketches: tuple[MinHash, MinHash], settings: Settings
 ) -> Comparison:
+    """The figures for two sets of these `sizes`, with `shared` members in common."""
     estimate = sketches[0].jaccard(sketches[1])
     if not min(sizes) or max(sizes) <= settings.signature_length // 4:
         interval = estimate, estimate
@@ -133,6 +134,7 @@ def _number_shingles(a: Numbers, b: Numbers, size: int) -> tuple[Numbers, Number
 
 
 def _passages(units: Units, is_shared: NDArray[np.bool_], size: int) -> list[Passage]:
+    """The stretches of a text that shared shingles cover. `is_shared` is by shingle."""
     firsts = np.flatnonzero(is_shared)
     if not len(firsts):
         return []

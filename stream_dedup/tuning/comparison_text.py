@@ -13,7 +13,7 @@ _SHARED_ENDS, _OTHER_ENDS = 1_000, 200
 
 
 def comparison_lines(comparison: Comparison, texts: list[str]) -> Iterator[str]:
-    """Without colour, shared passages stand between [[ and ]]."""
+    """The figures, then both `texts`. Shared passages are in colour, or between [[ and ]]."""
     low, high = comparison.interval
     spread = (
         "exact at this length"

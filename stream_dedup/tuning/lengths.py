@@ -23,7 +23,7 @@ class Lengths(NamedTuple):
 
 
 def count_lengths(store: Store) -> Lengths:
-    """`short` means something only where the shingles are of words."""
+    """Count an index's live texts. `short` means something only where shingles are of words."""
     slots, totals = store.live_slots(), np.zeros(3, np.int64)
     for first in range(0, len(slots), _AT_ONCE):
         totals += _count(store.index.arena, store.index.slots["at"][slots[first:][:_AT_ONCE]])

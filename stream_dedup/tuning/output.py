@@ -9,16 +9,16 @@ from collections.abc import Iterable
 import click
 import msgspec
 
-_OBEYED = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+from stream_dedup.report.escaping import spelled_out
 
 
 def print_json(result: msgspec.Struct) -> None:
-    """In UTF-8, whatever the locale."""
+    """Print one indented object, in UTF-8 whatever the locale."""
     click.echo(msgspec.json.format(msgspec.json.encode(result)))
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """In colour only on a terminal."""
+    """Print text for a person. Its colours are dropped unless it goes to a terminal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     click.echo("\n".join(lines), color=in_colour())
@@ -29,11 +29,12 @@ def in_colour() -> bool:
 
 
 def inert(text: str) -> str:
-    """With control characters spelled out, but for tabs and line feeds."""
-    return _OBEYED.sub(lambda found: ascii(found[0])[1:-1], text)
+    """The text with its control characters spelled out, but for tabs and line feeds."""
+    return re.sub(r"[^\t\n]+", lambda found: spelled_out(found[0]), text)
 
 
 def one_line(text: str) -> str:
+    """The start of a text, as one inert line."""
     return inert(" ".join(text[:300].split()))
 
 

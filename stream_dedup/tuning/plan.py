@@ -13,7 +13,7 @@ from stream_dedup.tuning import accuracy
 
 
 class Bounds(msgspec.Struct):
-    """One quantity by both methods."""
+    """One quantity, by Hoeffding's bound and by the normal approximation."""
 
     hoeffding: float
     normal: float
@@ -94,7 +94,7 @@ class Plan(msgspec.Struct, kw_only=True):
 
 
 def hashes_for(error: float, confidence: float) -> int:
-    """By the normal approximation, which is close at any length worth using."""
+    """The signature length for this error, by the normal approximation. Raises SettingsError."""
     needed = accuracy.normal_hashes(error, confidence)
     if needed > MAX_NUM_HASHES:
         raise SettingsError(
@@ -105,7 +105,7 @@ def hashes_for(error: float, confidence: float) -> int:
 
 
 def with_recall(settings: Settings, recall: float) -> Settings:
-    """The settings with length, bands and rows filled in."""
+    """The settings, with their length filled in, and the bands and rows that give this recall."""
     length = settings.signature_length
     bands, rows = choose_banding(settings.threshold, recall, length, settings.bands, settings.rows)
     return replace(settings, num_hashes=length, bands=bands, rows=rows)

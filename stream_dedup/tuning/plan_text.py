@@ -11,7 +11,7 @@ _BAR = 40
 
 
 def plan_lines(plan: Plan, options: str, block: str) -> Iterator[str]:
-    """`options` are those that give this plan, and `block` draws the bars."""
+    """What `tune` prints. `options` are those that give this plan, and `block` draws the bars."""
     level = f"{plan.confidence * 100:g}% confidence"
     yield heading("Signature")
     if needed := plan.hashes_needed:

@@ -32,7 +32,7 @@ Ids = tuple[Name, Name]
 
 
 class _Trial:
-    """One pass of a detector over the sample."""
+    """One pass of a detector over the sample. `steady` has the documents that were written once."""
 
     def __init__(
         self, documents: list[Document], steady: dict[Name, Document], settings: Settings
@@ -56,7 +56,7 @@ class _Trial:
 
 
 def study(documents: list[Document], settings: Settings, recall: float) -> Findings:
-    """Counts are those that `scan` gives with the options that `tune` would print."""
+    """What `scan` would find in these events at several thresholds, and with each preset."""
     below = max(round(settings.threshold - 0.1, 6), settings.threshold / 2)
     times_written = Counter(map(_name, documents))
     # Only a document that never changed is still the one that its alert spoke of.
@@ -77,7 +77,7 @@ def study(documents: list[Document], settings: Settings, recall: float) -> Findi
 
 @contextmanager
 def _without_warnings() -> Iterator[None]:
-    """A preset that does not suit the sample would warn of settings that the user never chose."""
+    """Silence the log, where an unsuitable preset would warn of settings the user never chose."""
     logger = logging.getLogger("stream_dedup")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -104,7 +104,7 @@ def _try_preset(
 
 def mean_bytes(documents: list[Document], settings: Settings) -> int:
     """Index memory for a document like these, with its id and URL."""
-    written = [document for document in documents if document.op != "delete"] or documents
+    written = [each for each in documents if each.op in ("put", "append")] or documents
     return round(
         mean(_bytes_of(each, settings) for each in written[:: len(written) // _DOCUMENTS_SIZED + 1])
     )
@@ -123,6 +123,7 @@ def _bytes_of(document: Document, settings: Settings) -> int:
 def _borderline(
     estimates: dict[Ids, float], steady: dict[Name, Document], settings: Settings
 ) -> list[Pair]:
+    """The few pairs whose exact similarity is nearest the threshold, on each side of it."""
     threshold = settings.threshold
     nearest = sorted(estimates, key=lambda ids: abs(estimates[ids] - threshold))
     exact = {
@@ -157,7 +158,7 @@ def _pair(ours: Document, theirs: Document, settings: Settings) -> Pair:
 
 
 def _first_difference(texts: list[str], settings: Settings) -> Iterator[str]:
-    """Around the first token that differs, since case and punctuation count for nothing."""
+    """An excerpt of each text, around the first token in which they differ."""
     vocabulary: dict[str, int] = {}
     by_word = replace(settings, shingle="word:1")
     units = [Units(" ".join(text.split()), by_word, vocabulary) for text in texts]

@@ -25,6 +25,7 @@ def compare(folder, files, *options, **keywords):
         ("b.txt", SHARED.encode("utf-16")),
         ("b.txt", SHARED.encode("cp1252")),
         ("b.json", json.dumps({"text": SHARED})),
+        ("b.json", json.dumps({"id": "q", "op": "query", "text": SHARED})),
         ("b.html", f"<meta charset=latin1><nav>Accueil</nav><p>{SHARED}</p>".encode("latin1")),
     ],
 )
@@ -90,6 +91,7 @@ def test_an_empty_file_matches_nothing(tmp_path):
         ("b.jsonl", '{"text": "one"}\n{"text": "two"}\n', b"more than one record"),
         ("b.json", '{"body": "one"}', b"--text-field"),
         ("b.json", '{"tokens": [1]}', b"a set of tokens"),
+        ("b.json", '{"id": "a", "op": "delete"}', b"a delete event, which has no text"),
         ("b.pdf", "%PDF-1.7\n", b"a PDF"),
     ],
 )

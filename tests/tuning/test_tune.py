@@ -35,6 +35,18 @@ def sample(tmp_path):
     return write(tmp_path / "sample.jsonl", events)
 
 
+def test_only_documents_count_in_a_sample(tmp_path):
+    puts = [{"id": id, "text": prose(1)} for id in "ab"]
+    queries = [{"id": id, "op": "query", "text": prose(1, 20)} for id in "ac"]
+    plain = tune(write(tmp_path / "plain.jsonl", puts))
+    ran = invoke(write(tmp_path / "asked.jsonl", queries + puts), "--json")
+    assert json.loads(ran.stdout) == plain
+    assert ran.stderr.count("Queries are left out") == 1
+    end = {"op": "crawled", "url": "https://one.example/"}
+    ended = tune(write(tmp_path / "ended.jsonl", [*puts, end]))
+    assert ended["bytes_per_document"] == plain["bytes_per_document"]
+
+
 def test_the_textbook_curve():
     curve = tune("--bands", 20, "--rows", 5)["curve"]
     chance = {point["similarity"]: point["candidate"] for point in curve}

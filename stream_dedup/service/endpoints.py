@@ -57,7 +57,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serve(metrics: Metrics, host: str, port: int) -> Iterator[int]:
-    """Answer in the background. Yields the port, which the system picks if given 0."""
+    """Serve the three routes in a thread. Yields the port, which the system picks if given 0."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     try:
         server = _Server(host, port, metrics)

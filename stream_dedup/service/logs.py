@@ -7,11 +7,16 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 
+def printable(message: str) -> str:
+    """One line, with escapes for control characters, direction marks and invisible characters."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+
+
 class _Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: Sequence[str]) -> None:
         super().__init__()
         self._as_json = as_json
-        # Ours never quote a secret. This guards the client's lines.
+        # Our own lines never quote a secret, but the Kafka client's may.
         self._secrets = sorted(secrets, key=len, reverse=True)
 
     def format(self, record: logging.LogRecord) -> str:
@@ -28,14 +33,15 @@ class _Formatter(logging.Formatter):
             return json.dumps(
                 {"time": time, "level": level, "logger": record.name, "message": message}
             )
-        if not message.isprintable():
-            message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-        return f"{time} {record.levelname} {message}"
+        return f"{time} {record.levelname} {printable(message)}"
 
 
 def configure_logs(log_format: str, level: str, secrets: Sequence[str]) -> None:
-    """At `debug` the client's warnings show too, but never its own debug lines: they hold its
-    settings and the bytes of the login."""
+    """Log to stderr as `text` or `json`, hiding the `secrets`.
+
+    At `debug` the Kafka client's warnings show too. Its own debug lines never do: they hold its
+    settings and the bytes of the login.
+    """
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(log_format == "json", secrets))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

@@ -15,7 +15,7 @@ _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60, 600, 36
 
 
 class Metrics:
-    """Counters of records and alerts move only once their transaction has committed."""
+    """One process's metrics and phase. Records and alerts count only once they are committed."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
@@ -26,7 +26,7 @@ class Metrics:
         self.records = self.counter("records", "Input records processed.")
         self.input_bytes = self.counter("input_bytes", "Bytes of input values processed.")
         self.alerts = self.counter("alerts", "Alerts published.", "type")
-        for kind in ("duplicate", "passage", "mirror", "site"):
+        for kind in ("duplicate", "passage", "answer", "mirror", "site"):
             self.alerts.labels(kind)
         self.unique = self.counter("unique_records", "Records forwarded to the unique topic.")
         self.rejected = self.counter("rejected_records", "Records sent to the dead-letter topic.")
@@ -78,7 +78,7 @@ class Metrics:
         self.enter("starting")
 
     def enter(self, phase: Phase) -> None:
-        """Say what the process is doing, and thereby that its loop still turns."""
+        """Set the phase. Each call also shows that the main loop still turns."""
         self._last_turn = time.monotonic()
         if phase != getattr(self, "phase", None):
             self.phase: Phase = phase
@@ -86,7 +86,7 @@ class Metrics:
                 self._phases.labels(known).set(known == phase)
 
     def show_clock(self, stream_time: float | None, jumps: int) -> None:
-        """`jumps` counts over the index's whole life, and every shard reports the same ones."""
+        """Set the stream's time. `jumps` is the index's total, which every shard reports alike."""
         known = jumps if self._known_jumps is None else self._known_jumps
         self._clock_jumps.inc(max(jumps - known, 0))
         self._known_jumps = max(jumps, known)
@@ -95,15 +95,17 @@ class Metrics:
 
     @property
     def alive(self) -> bool:
-        """An outage leaves this true, since a restart would not end it."""
+        """Whether the main loop has turned lately, as it does in an outage too."""
         return time.monotonic() - self._last_turn < STUCK_AFTER_SECONDS
 
     @property
     def ready(self) -> bool:
-        """A standby is ready, or a rolling update would wait for ever."""
+        """Whether it works or stands by. If a standby were unready, a rolling update would hang."""
         return self.alive and self.phase in ("active", "standby")
 
     def summary(self) -> str:
+        """The totals of records, alerts and rejects, for the log."""
+
         def total(counter: Counter) -> int:
             samples = (sample for family in counter.collect() for sample in family.samples)
             return int(sum(sample.value for sample in samples if sample.name.endswith("_total")))
@@ -114,9 +116,11 @@ class Metrics:
         )
 
     def counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        """Register a counter `stream_dedup_NAME`, and return it."""
         return Counter(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
 
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        """Register a gauge `stream_dedup_NAME`, and return it."""
         return Gauge(f"stream_dedup_{name}", meaning, labels, registry=self.registry)
 
     def _histogram(self, name: str, meaning: str) -> Histogram:

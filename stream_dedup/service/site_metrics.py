@@ -23,13 +23,13 @@ _LOGGED_CONCERNS = ("no_original", "empty")
 
 
 class SiteMetrics(Collector):
-    """Empty, but in the process that holds the monitor."""
+    """The gauges of `--monitor`. Only the process that holds the monitor has values for them."""
 
     def __init__(self) -> None:
         self._overview: Overview | None = None
 
     def show(self, overview: "Overview | None") -> None:
-        """Take one that has been committed, and log its new warnings."""
+        """Publish an overview that has been committed, and log its new warnings."""
         before, self._overview = self._overview, overview
         for concern in overview.concerns if overview and overview is not before else ():
             if concern.kind in _LOGGED_CONCERNS and not (before and concern in before.concerns):

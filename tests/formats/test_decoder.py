@@ -1,8 +1,6 @@
 import json
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import Fields
@@ -27,6 +25,14 @@ def test_the_id_falls_back_to_the_key_then_the_url_then_the_position():
 @pytest.mark.parametrize("written", ["17", '"17"', "17.0", "1.7e1"])
 def test_a_number_and_its_digits_are_one_id(written):
     assert decode(f'{{"id": {written}, "text": "a"}}').id == "17"
+
+
+def test_a_query_is_read_and_named_as_a_put_is():
+    query = {"op": "query", "html": "<p>Hello</p>"}
+    assert decode(query) == Document("t:0:7", "Hello", op="query")
+    assert decode(query, b"key").id == "key"
+    assert decode({**query, "url": "https://One.example/p#top"}).id == "https://one.example/p"
+    assert decode({"op": "query", "tokens": [1]}).tokens == ["1"]
 
 
 def test_a_tombstone_deletes_its_key():
@@ -76,6 +82,8 @@ def test_odd_records_with_one_meaning(value, expected):
         (b"", "not valid JSON"),
         (b'{"text": "a', "not valid JSON: unterminated string"),
         (b'{"text": "\xff"}', "not valid UTF-8 at byte 11"),
+        (b'{"text": "a", "other": "\xff"}', "not valid UTF-8 at byte 25"),
+        (b'{"op": "query", "id": "a"}', "no 'text' field"),
         (b"[1]", "is a list, not an object"),
         (b'{"text": null}', "'text' is null"),
         (b'{"text": 5}', "'text' is a number"),
@@ -131,52 +139,3 @@ def test_a_batch_keeps_keys_and_times_with_their_values():
     )
     assert [(d.id, d.received) for d in batch.documents] == [("x", 1), ("z", 3), ("at 3", 4)]
     assert (list(batch.indices), list(batch.rejected)) == ([0, 2, 3], [1])
-
-
-TIMES = st.one_of(
-    st.integers(-10, 10**19),
-    st.floats(0, 2e14),
-    st.datetimes().map(lambda moment: moment.isoformat()),
-    st.from_regex(
-        r"(0001|2026|9999)-(01|12)-(01|31)[Tt ]23:59:(59|60)(\.[0-9]{1,9})?([Zz]|[+-]0[0-9]:?30)?",
-        fullmatch=True,
-    ),
-)
-ODD = (
-    st.none()
-    | st.booleans()
-    | st.floats()
-    | st.text(max_size=2)
-    | st.lists(st.integers(), max_size=2)
-)
-CLEAN = st.fixed_dictionaries(
-    {"text": st.text(max_size=5)},
-    optional={
-        "id": st.text(max_size=3) | st.integers(),
-        "url": st.sampled_from(["", "http://A.example/#x"]),
-        "timestamp": TIMES,
-        "op": st.sampled_from(["put", "append", "delete"]),
-        "more": st.booleans(),
-        "seq": st.integers(-1, 2**64),
-    },
-)
-NAMES = st.sampled_from(["id", "text", "url", "timestamp", "op", "more", "seq", "html", "tokens"])
-
-
-@pytest.mark.slow
-@settings(max_examples=400)
-@given(CLEAN, st.dictionaries(NAMES, ODD, max_size=1), st.sampled_from([None, b"k"]), st.booleans())
-def test_the_fast_path_agrees_with_the_careful_one(event, odd, key, use_time):
-    decoder = Decoder(Fields(time="timestamp" if use_time else ""), extractor=None)
-
-    def carefully():
-        document = decoder.converter.document(json.loads(json.dumps(event | odd)))
-        return decoder.finish(document, key, lambda _: "t:0:7", 0)
-
-    def outcome(way):
-        try:
-            return way()
-        except RecordError as error:
-            return str(error)
-
-    assert outcome(lambda: decode(event | odd, key, decoder)) == outcome(carefully)

@@ -232,3 +232,10 @@ def test_a_table_without_a_text_column_names_those_it_has():
     path = save("a.csv", "id,kind,content\n1,text,one story\n2,text,another\n")
     with pytest.raises(StreamDedupError, match="no 'text' column; found 'id', 'kind', 'content'"):
         read(path)
+
+
+def test_send_publishes_a_query_as_a_query():
+    table = save("a.csv", "key,op,body\n1,,a\n2,Query,b\n")
+    events = sent(table, Fields(id="key", text="body"))
+    assert [(event.get("op"), event["text"]) for event in events] == [(None, "a"), ("query", "b")]
+    assert sent(lines({"op": "query", "text": "a"}), Fields()) == [{"op": "query", "text": "a"}]

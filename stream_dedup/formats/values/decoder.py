@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import msgspec
 
@@ -11,29 +10,18 @@ from stream_dedup.formats.advice import SAMPLE_SIZE, Advisor
 from stream_dedup.formats.conversion import TEXT_SEPARATOR, Converter
 from stream_dedup.formats.events import (
     MAX_RECORD_BYTES,
-    NO_VALUE,
     STANDARD,
     TOO_LARGE,
     Event,
     Fields,
     WrongOption,
-    as_id,
     key_id,
-    missing_field,
 )
-from stream_dedup.formats.paths import lookup
-from stream_dedup.formats.timestamps import (
-    FIRST_SET_TIME,
-    LEAST_MILLISECONDS,
-    LEAST_SURE_SECONDS,
-    TimeReader,
-)
-from stream_dedup.formats.values.envelopes import open_envelope, payload_of
-from stream_dedup.formats.values.json_text import encode_json, parse_text
+from stream_dedup.formats.timestamps import TimeReader
+from stream_dedup.formats.values.changes import ChangeStream
+from stream_dedup.formats.values.json_text import parse_text
 from stream_dedup.formats.values.parser import Headers, ValueParser
 from stream_dedup.formats.values.parser import RegistryUnavailable as RegistryUnavailable
-from stream_dedup.formats.values.plain import plain_event_decoder, plain_names
-from stream_dedup.limits import LATEST
 from stream_dedup.records import Document
 
 # Gives the place of the record at an index, such as `news:0:17`.
@@ -55,11 +43,10 @@ DecodeBatch = Callable[..., DecodedBatch]
 
 
 class Decoder:
-    """Turns values into Documents with string ids, epoch times and no HTML.
+    """Turns values into Documents with string ids, epoch times and the text of their pages.
 
-    `decode_batch` is the fast way: it takes a poll's values, keys and times as lists, and asks
-    for a record's position or headers only when it needs them. `decode` takes one value. Both may
-    raise RegistryUnavailable, and the same values can then be decoded again.
+    The rules for every record stand here. `columnar/` reads ordinary JSON faster, and hands the
+    rest to this class. Decoding may raise RegistryUnavailable, and can then be tried again.
     """
 
     def __init__(
@@ -89,12 +76,13 @@ class Decoder:
         self.value_format = value_format
         self.envelope = envelope
         self.advisor = Advisor(needs_times)
-        self._times = TimeReader(date_order)
-        self.converter = Converter(self.fields, self._times)
+        self.converter = Converter(self.fields, TimeReader(date_order))
+        # A page that is joined to a text must be extracted, even once `extractor` is set to None.
         self._joining_extractor = extractor or "resiliparse"
-        self.plain_names = plain_names(fields) if value_format == "json" and not envelope else None
-        self._decode_plain = plain_event_decoder(self.plain_names) if self.plain_names else None
         self._parser = ValueParser(value_format, self.fields, schema_registry, registry_token)
+        self._changes = (
+            ChangeStream(envelope, self._parser, self.converter, self.advisor) if envelope else None
+        )
         if value_format != "json" and not schema_registry:
             self.advisor.say_unused(fields, date_order, f"--value-format {value_format}")
 
@@ -124,7 +112,7 @@ class Decoder:
         position: str,
         headers: Headers = (),
     ) -> Document:
-        """One value; None is a tombstone. Raises RecordError."""
+        """The Document of one value, where None is a tombstone. Raises RecordError."""
         batch = self.decode_batch(
             [value], keys=[key], received=[received], position=lambda _: position,
             headers=lambda _: headers,
@@ -142,43 +130,17 @@ class Decoder:
         position: Position,
         headers: Callable[[int], Headers] = lambda _: (),
     ) -> DecodedBatch:
-        """Many values. `position(index)` is the id of a record with no id, key or URL."""
+        """The Documents of these values, and the reason for each value that gives none.
+
+        `keys` and `received`, the Kafka timestamps, run in step with `values`. `position(index)`
+        becomes the id of a record with no id, key or URL.
+        """
         documents: list[Document] = []
-        batch, decode_plain = DecodedBatch(documents, range(len(values)), {}), self._decode_plain
+        batch = DecodedBatch(documents, range(len(values)), {})
         for index, value in enumerate(values):
             key = keys[index] if keys else None
             try:
-                if decode_plain and value and len(value) <= MAX_RECORD_BYTES:
-                    # The common case stays in this loop: a helper call would show in the total.
-                    try:
-                        event = decode_plain(value)
-                    except (ValueError, RecursionError):
-                        pass
-                    else:
-                        time, url = event.time, event.url
-                        if type(time) is datetime:
-                            time = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-                        elif (
-                            time is not None and not LEAST_SURE_SECONDS <= time < LEAST_MILLISECONDS
-                        ):
-                            time = time / 1e3 if 1e12 <= time < 1e13 else self._plain_time(time)
-                        if time is None or FIRST_SET_TIME <= time <= LATEST:
-                            document = Document(
-                                "" if event.id is None else str(event.id),
-                                event.text,
-                                url if url and (len(url) > 4 or url not in NO_VALUE) else None,
-                                time,
-                                event.op,
-                                event.more,
-                                event.seq,
-                            )
-                            if not document.id:
-                                self._name(document, key, position, index)
-                            if key and key != str(document.id).encode():
-                                document.key = key
-                            documents.append(document)
-                            continue
-                document = self._decode_carefully(value, key, headers(index), position, index)
+                document = self._convert(value, key, headers(index), position, index)
                 documents.append(self.finish(document, key, position, index))
             except RecordError as error:
                 batch.rejected[index] = str(error)
@@ -195,10 +157,7 @@ class Decoder:
                 document.received = received[index]
         if self.is_sampling:
             rows = [self.row(values[at], headers(at)) for at in batch.indices[:SAMPLE_SIZE]]
-            self.advisor.check_first(documents, rows, self.fields)
-            if self.value_format == "text":
-                texts = [document.text for document in documents[:SAMPLE_SIZE]]
-                self.advisor.check_markup(texts, "--value-format html")
+            self._check_first(documents, rows)
         return batch
 
     def finish(
@@ -208,7 +167,7 @@ class Decoder:
         # A delete that names an id means that one: many documents may share its key.
         deletes_by_key = document.op == "delete" and not document.id
         if not document.id:
-            self._name(document, key, position, index)
+            document.id = self._fallback_id(document, key) or position(index)
         # A tombstone has no scope, and finds a document that has one by its key alone.
         needs_key = document.scope is not None or key != str(document.id).encode()
         if deletes_by_key or (document.op != "delete" and needs_key):
@@ -226,12 +185,12 @@ class Decoder:
         return document
 
     def row(self, value: bytes | None, headers: Headers = ()) -> Event:
-        """The fields of a value, out of its envelope; none if it has none, or is bad."""
+        """A value's fields, out of its envelope. Empty if it is a bare text, or cannot be read."""
         with suppress(RecordError):
             if value is not None and self._parser.has_fields(value, headers):
                 record = self._parser.parse(value, headers)
-                if self.envelope:
-                    return open_envelope(self.envelope, record, self.fields).row
+                if self._changes:
+                    return self._changes.row(record)
                 return record if isinstance(record, dict) else {}
         return {}
 
@@ -244,31 +203,17 @@ class Decoder:
         old version would stand for ever. `was_kept` says whether the version that the record
         replaced was kept, and is None if the index had none.
         """
-        if not self.envelope or value is None or was_kept is False:
+        if not self._changes or value is None:
             return []
-        tombstone: list[bytes | None] = [None] if key else []
-        if self.envelope == "connect":
-            return tombstone if was_kept else []
-        try:
-            # An updated row may have been forwarded before the window forgot it.
-            if not was_kept and payload_of(self._parser.parse(value, headers))["op"] != "u":
-                return []
-            return [self._parser.as_delete(value, headers), *tombstone]
-        except Exception as error:  # a schema with no place for a delete, or no registry now
-            self.advisor.warn(
-                f"A row that became a duplicate is withdrawn with no delete event: {error!s:.200}",
-                subject="withdrawal",
-            )
-            return tombstone
+        return self._changes.withdrawal(value, key, headers, was_kept)
 
-    def _plain_time(self, number: float) -> float | None:
-        """A number whose unit its size does not settle. One that is no time comes out as such."""
-        try:
-            return self._times.read(int(number) if number.is_integer() else number)
-        except RecordError:
-            return LATEST + 1
+    def _check_first(self, documents: list[Document], rows: list[Event]) -> None:
+        self.advisor.check_first(documents, rows, self.fields)
+        if self.value_format == "text":
+            texts = [document.text for document in documents[:SAMPLE_SIZE]]
+            self.advisor.check_markup(texts, "--value-format html")
 
-    def _decode_carefully(
+    def _convert(
         self,
         value: bytes | None,
         key: bytes | None,
@@ -276,6 +221,7 @@ class Decoder:
         position: Position,
         index: int,
     ) -> Document:
+        """A value as a Document that still needs `finish`. Raises RecordError."""
         if value is None:
             return Document("", op="delete")
         if len(value) > MAX_RECORD_BYTES:
@@ -287,56 +233,30 @@ class Decoder:
 
             return Document("", html=decode_html(value))
         record = self._parser.parse(value, headers)
-        if not self.envelope:
-            return self.converter.document(record)
-        kind, row, is_update = open_envelope(self.envelope, record, self.fields)
-        if kind == "put":
-            document = self.converter.document(row)
-            if is_update and not (document.id or key or document.url):
-                # It would be dropped as a copy of the row that it replaces.
-                reason = missing_field(self.fields.id, "--id-field", row)
-                raise WrongOption(f"an update with no key has {reason}")
-            return document
-        if kind == "delete":
-            # The old row may hold its primary key alone, which need not be the id.
-            row_id = as_id(lookup(row, self.fields.id), self.fields.id)
-            deleted = Document(row_id, url=self.converter.url(row), op="delete", key=key or None)
-            if self.fields.scope and not (key and lookup(row, self.fields.scope) in (None, "")):
-                deleted.scope = self.converter.scope(row)
-            return deleted
-        if kind == "truncate":
-            self.advisor.warn(
-                f"{position(index)} truncates a table. It is passed on, but the table's rows stay "
-                "in the index until they expire or are replaced."
-            )
-        # No document has this id, so the record changes nothing and is passed on.
-        return Document(position(index), op="delete")
+        if self._changes:
+            return self._changes.document(record, key, position(index))
+        return self.converter.document(record)
 
-    def _name(self, document: Document, key: bytes | None, position: Position, index: int) -> None:
+    def _fallback_id(self, document: Document, key: bytes | None) -> str | None:
+        """The id of a document that names none, or None if its position will do."""
         if key:
-            document.id = self._row_key(key) if document.op == "put" else key_id(key)
-        elif document.url:
+            if self._changes and document.op != "delete":
+                return self._changes.id_of_key(key)
+            return key_id(key)
+        if document.url:
             from stream_dedup.formats.pages.urls import normalize_url
 
-            document.id = normalize_url(document.url)
-        elif document.op == "crawled":
+            return normalize_url(document.url)
+        if document.op == "crawled":
             raise RecordError("crawled needs the url of the site")
-        elif document.op == "delete":
+        if document.op == "delete":
             raise RecordError("a delete needs an id, a key or a URL")
-        elif document.op == "append" or document.more:
+        if document.op == "append" or document.more:
             raise RecordError(
                 "a piece of a document needs an id, a key or a URL; "
                 "if 'more' is a field of your own, set --op-field ''"
             )
-        else:
-            document.id = position(index)
-
-    def _row_key(self, key: bytes) -> str:
-        """A key as an id. Under an envelope that is its columns as JSON, without their schema."""
-        with suppress(RecordError):
-            if self.envelope and isinstance(row := payload_of(self._parser.parse_key(key)), dict):
-                return encode_json(row).decode()
-        return key_id(key)
+        return None
 
 
 def _check_options(fields: Fields, value_format: str, envelope: str | None) -> None:

@@ -128,6 +128,13 @@ def test_a_row_without_an_id_is_named_by_the_columns_of_its_key(registry):
     assert decoder.decode(b'{"text": "a"}', key=b"plain", position="").id == "plain"
 
 
+@pytest.mark.parametrize("op", ["append", "query"])
+def test_an_append_or_a_query_gets_the_id_that_its_key_gives_a_put(op):
+    key = json.dumps(with_schema({"pk": 1})).encode()
+    value = json.dumps({"op": op, "text": "a"}).encode()
+    assert Decoder(envelope="connect").decode(value, key=key, position="").id == '{"pk":1}'
+
+
 def test_connect_records():
     row = {"id": 1, "text": "a"}
     assert decode(row, "connect") == decode(with_schema(row), "connect") == Document("1", "a")

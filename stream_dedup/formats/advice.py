@@ -30,7 +30,7 @@ class Advisor:
         self._said: set[str] = set()
 
     def reading(self, source: object) -> None:
-        """Name the input that the next records are from. Each new one is sampled."""
+        """Call before each batch with its input. A new input is sampled again."""
         if source is not self._input:
             self._input, self.is_sampling = source, True
 
@@ -47,21 +47,24 @@ class Advisor:
     def check_first(
         self, documents: Sequence[Document], events: Sequence[Event], fields: Fields
     ) -> None:
-        """Look at an input's first documents, and at the events that gave the first of those."""
-        puts = [
+        """Warn of mistyped fields, missing times and markup in an input's first documents.
+
+        `events` are what the first of them came from. Sampling ends unless all are deletes.
+        """
+        sample = [
             event for event, each in zip(events, documents, strict=False) if each.op != "delete"
         ]
-        if not puts:
+        if not sample:
             return
         self.is_sampling = False
         # A mistyped field that a record can do without would otherwise go unnoticed.
         for option, path in fields.named:
-            if any(puts) and all(lookup(event, path) is None for event in puts):
+            if any(sample) and all(lookup(event, path) is None for event in sample):
                 self.warn(f"The first records have no {path!r} field: check {option}.")
-        self._check_times(documents, puts[0], fields)
+        self._check_times(documents, sample[0], fields)
         for path in fields.content.texts:
             remedy = f"--html-field {path}" + (" in place of --text-field" * (path != "text"))
-            self.check_markup([lookup(event, path) for event in puts], remedy)
+            self.check_markup([lookup(event, path) for event in sample], remedy)
 
     def _check_times(self, documents: Sequence[Document], event: Event, fields: Fields) -> None:
         """With a window, say if the first documents have no time. `event` is one of theirs."""
@@ -80,7 +83,7 @@ class Advisor:
         )
 
     def check_markup(self, texts: Sequence[object], remedy: str) -> None:
-        """Pages that are compared with their tags match by their template, not their content."""
+        """Warn if a text is HTML, which would match by its template. `remedy` is the option."""
         if "markup" not in self._said and any(map(_is_markup, texts)):
             self.warn(
                 "A text is HTML, and its tags are compared like words. To compare the main "
@@ -89,7 +92,7 @@ class Advisor:
             )
 
     def say_unused(self, fields: Fields, date_order: str | None, cause: str) -> None:
-        """Say which field options do nothing, as `cause` has no fields."""
+        """Warn that the field options do nothing. `cause` names the input that has no fields."""
         options = [
             f"--{role}-field"
             for role, given, standard in zip(Fields._fields, fields, STANDARD, strict=True)

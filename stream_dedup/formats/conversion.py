@@ -9,7 +9,6 @@ from typing import Any, get_args
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import (
-    MAX_SEQ,
     NO_VALUE,
     Event,
     Fields,
@@ -29,6 +28,7 @@ TEXT_SEPARATOR = "\n"
 # Where OpenAI, Anthropic, Gemini and ShareGPT keep the words of a message, or of a part of one.
 _MESSAGE_KEYS = ("content", "text", "parts", "value")
 _DEEPEST_LIST = 16
+_MAX_SEQ = 2**63 - 1
 # What a field that happens to be called `html` holds: a flag, a count, a link or a file's name.
 _NO_PAGE = re.compile(
     r"true|false|yes|no|[ynft]|null|none|nan?|[0-9.,]+|https?://[^\s<]+|[^\s<]+\.html?",
@@ -74,7 +74,7 @@ class Converter:
         return document
 
     def url(self, event: Event) -> str | None:
-        """The event's URL. A placeholder is none: as an id it would make many records one."""
+        """The event's URL, or None. NA and its like are none: as ids they would join records."""
         url = lookup(event, self.fields.url)
         if url is None or url != url:
             return None
@@ -110,7 +110,7 @@ class Converter:
                 seq = from_extended_json(seq, "seq")
             if isinstance(seq, float) and seq.is_integer():
                 seq = int(seq)
-            if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
+            if type(seq) is not int or not 0 <= seq <= _MAX_SEQ:
                 raise WrongOption(
                     f"'seq' must be a whole number from 0 up, not {reprlib.repr(seq)}: {_OWN_FIELD}"
                 )
@@ -152,6 +152,7 @@ class Converter:
         return TEXT_SEPARATOR.join(filter(None, strings)) if found else None
 
     def _page(self, event: Event) -> str | None:
+        """The event's HTML, or None. Unless an option names the field, a flag or a link is none."""
         html = lookup(event, self._content.html)
         if html is None:
             return None
@@ -163,6 +164,7 @@ class Converter:
         return as_string(html, self._content.html)
 
     def _no_content(self, event: Event) -> RecordError:
+        """The error for an event with no text, page or tokens, naming the likeliest cause."""
         content = self._content
         wanted = content.texts if content.texts and not self.fields.html else content.paths
         if null := next((path for path in wanted if event.get(path, "") is None), None):

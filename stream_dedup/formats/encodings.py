@@ -44,7 +44,7 @@ def marked_encoding(head: bytes) -> tuple[str, bytes]:
 
 
 def check_encoding(name: str) -> str:
-    """The usual name of a text encoding that the user named."""
+    """Python's usual name for the value of --encoding. Raises SettingsError."""
     try:
         "a".encode(name)
     except (LookupError, ValueError):
@@ -55,14 +55,22 @@ def check_encoding(name: str) -> str:
     return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name)
 
 
-class FileEncoding:
-    """One file's text.
+def count_utf8(content: bytes) -> tuple[int, int]:
+    """How many of its sequences beyond ASCII are valid UTF-8, and how many are not."""
+    text = content.decode(errors="replace")
+    invalid = text.count("\ufffd") - content.count("\ufffd".encode())
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid, invalid
 
-    UTF-16 and its like are recoded as a stream, so that lines can be found; `stream` names them.
-    Code pages are decoded a record at a time, which leaves each record's bytes as they were.
+
+class FileEncoding:
+    """Finds one file's encoding, and decodes its records.
+
+    UTF-16 and its like, which `stream` names, are recoded to UTF-8 before lines are looked for.
+    A `code_page` is decoded a record at a time, which leaves each record's bytes as they were.
     """
 
     def __init__(self, head: bytes, named: str | None, on_guess: Callable[[str], None]) -> None:
+        """`head` is the file's start and `named` is --encoding. `on_guess` is told a guess."""
         self.stream, self.mark = marked_encoding(head)
         self.code_page: str | None = None
         self._guessed = False
@@ -75,7 +83,7 @@ class FileEncoding:
         elif not self.mark:
             self.stream = next((name for name, form in _UNMARKED if form.match(head)), "utf-8")
         self.is_known = bool(self.mark or named or self.stream != "utf-8")
-        self._settled = self.is_known
+        self._is_decided = self.is_known
 
     def recode(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         """The file without its mark, in UTF-8 or a code page."""
@@ -91,22 +99,23 @@ class FileEncoding:
             yield rest.encode(errors="surrogatepass")
 
     def learn(self, records: list[bytes]) -> None:
-        """Settle on UTF-8 or a code page, at the first records that are not ASCII."""
-        if self._settled or all(map(bytes.isascii, records)):
+        """Decide between UTF-8 and a code page, at the first records that are not ASCII."""
+        if self._is_decided or all(map(bytes.isascii, records)):
             return
-        foreign = b"".join(record for record in records if not record.isascii())
-        text = foreign.decode(errors="replace")
-        invalid = text.count("\ufffd") - foreign.count("\ufffd".encode())
-        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+        valid, invalid = count_utf8(b"".join(each for each in records if not each.isascii()))
         # A code page seldom forms valid UTF-8 by chance, so this is UTF-8, damaged at worst.
-        self._settled = valid >= invalid
-        if not self._settled and (guess := _guess_code_page(records)):
-            self.code_page, self._guessed, self._settled = guess, True, True
+        self._is_decided = valid >= invalid
+        if not self._is_decided and (guess := _guess_code_page(records)):
+            self.code_page, self._guessed, self._is_decided = guess, True, True
             self._on_guess(guess)
 
     def learn_lines(self, content: bytes | bytearray, stop: int) -> None:
-        """The same for the lines that end before `stop`."""
-        if self._settled or content.isascii() or not (first := _NOT_ASCII.search(content, 0, stop)):
+        """`learn` from the lines of `content` that end before `stop`."""
+        if (
+            self._is_decided
+            or content.isascii()
+            or not (first := _NOT_ASCII.search(content, 0, stop))
+        ):
             return
         start = max(0, first.start() - 100)
         self.learn(bytes(content[start : min(stop, start + _LEARNT_BYTES)]).splitlines(True))
@@ -138,15 +147,16 @@ codecs.register_error(_KEEP_INVALID, _invalid_as_surrogate)
 
 
 def _guess_code_page(records: list[bytes]) -> str | None:
+    """The likeliest code page of the records that are not UTF-8; None if they are damaged."""
     from resiliparse.parse.encoding import detect_encoding
 
-    foreign = b"".join(
+    not_utf8 = b"".join(
         record
         for record in records
         if record.decode(errors="ignore").encode() != record and b"\0" not in record
     )
-    start = max(0, len(foreign) - len(foreign.lstrip(bytes(range(128)))) - 100)
-    sample = foreign[start : start + _SAMPLE_BYTES]
+    start = max(0, len(not_utf8) - len(not_utf8.lstrip(bytes(range(128)))) - 100)
+    sample = not_utf8[start : start + _SAMPLE_BYTES]
     high = sample.translate(None, bytes(range(128)))
     if not high.strip(b"\xfe\xff"):  # damage, far more often than a lone ÿ or þ
         return None

@@ -15,8 +15,7 @@ from stream_dedup.errors import RecordError
 # A 20 MB document fits even when JSON spells each of its bytes in six.
 MAX_RECORD_BYTES = 128 << 20
 TOO_LARGE = f"the record is larger than {MAX_RECORD_BYTES >> 20} MiB: send it in pieces with append"
-MAX_SEQ = 2**63 - 1
-# How R, pandas, spreadsheets and databases write "no value". None is longer than four characters.
+# How R, pandas, spreadsheets and databases write "no value".
 NO_VALUE = frozenset(
     ["", "-", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null", "\\N"]
 )
@@ -88,7 +87,7 @@ class Fields(NamedTuple):
 
     @property
     def paths(self) -> tuple[str, ...]:
-        """All that is read of an event."""
+        """Every path that is read of an event, each once."""
         operation = (self.op, "more", "seq") if self.op else ()
         paths = (self.id, *self.content.paths, self.url, self.time, self.scope, *operation)
         return tuple(dict.fromkeys(filter(None, paths)))
@@ -108,12 +107,12 @@ STANDARD = Fields()
 
 
 def kind_of(value: object) -> str:
-    """A value's type in a user's words."""
+    """A value's type as an error message names it, such as "a list"."""
     return _KINDS.get(type(value), type(value).__name__)
 
 
 def listed(names: Iterable[str]) -> str:
-    """Users' names for a message: quoted, and not too many."""
+    """Names from the input, quoted and joined for a message. A long list is cut short."""
     shown = [f"{name!r:.40}" for name in islice(names, _LISTED_NAMES + 1)]
     return ", ".join(shown[:_LISTED_NAMES]) + (", ..." if len(shown) > _LISTED_NAMES else "")
 

@@ -11,7 +11,7 @@ import msgspec
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.events import WrongOption
-from stream_dedup.formats.written_times import read_written
+from stream_dedup.formats.written_times import DAY, epoch_seconds, read_written
 from stream_dedup.limits import EARLIEST, LATEST
 
 # As seconds this is the year 5138, and as milliseconds 1973.
@@ -21,10 +21,9 @@ LEAST_SURE_SECONDS = 1e8
 
 logger = logging.getLogger("stream_dedup")
 
-_DAY = 86_400
 _LONGEST_TEXT = 100
 # Go and .NET write a time that was never set as the first day of the year 1.
-FIRST_SET_TIME = EARLIEST + _DAY
+_FIRST_SET_TIME = EARLIEST + DAY
 # Spreadsheets count days from here. These are the days of the years 1990 to 2069.
 _SERIAL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).timestamp()
 _SERIAL_DAYS = (32_874, 62_094)
@@ -33,7 +32,7 @@ _SHORT.maxstring = 60
 _NUMBER = re.compile(r"[+-]?[0-9]+(?:[.,][0-9]+)?(?:[eE]\+?[0-9]{1,2})?")
 # How a spreadsheet shows a long number, and then saves it.
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]{1,7})?E\+[0-9]{2}")
-_DIGITS = {4: "a year", 6: "a year and a month", 7: "a year and a day of it"}
+_MEANING_BY_DIGITS = {4: "a year", 6: "a year and a month", 7: "a year and a day of it"}
 _SHORT_YEAR = re.compile(r"[0-9]{2}-[0-9]{2}-[0-9]{2}\b")
 # 2026, 202603, 20260301, and on to the minute, second or millisecond. Ten digits are epoch seconds.
 _COMPACT = re.compile(
@@ -54,17 +53,16 @@ class TimeReader:
         self._said: set[str] = set()
 
     def read(self, value: object) -> float | None:
-        """Epoch seconds, or None where the value says that there is no time."""
+        """A time field's value in epoch seconds, or None for no time. Raises RecordError."""
         if value is None:
             return None
         is_iso = isinstance(value, str) and value[4:5] == "-"
         number = None if is_iso else _number(value)
         if number is None or number != number:
             seconds = parse_timestamp(value, self._date_order)
-            if seconds and not is_iso and isinstance(value, str) and _SHORT_YEAR.match(value):
-                return (
-                    seconds if self._date_order else self._say(value, "ending in a year", seconds)
-                )
+            has_short_year = not is_iso and isinstance(value, str) and _SHORT_YEAR.match(value)
+            if seconds and has_short_year and not self._date_order:
+                self._warn_of_guess(value, "ending in a year", seconds)
             return seconds
         if LEAST_SURE_SECONDS <= number < LEAST_MILLISECONDS:
             return number
@@ -78,13 +76,16 @@ class TimeReader:
         if self._counts_seconds is None:
             self._counts_seconds = written is None and not is_serial_day
         if self._counts_seconds or (written is None and not is_serial_day):
-            return self._say(value, "epoch seconds", number)
+            return self._warn_of_guess(value, "epoch seconds", number)
         if written is None:
-            seconds = float(round(_SERIAL_EPOCH + number * _DAY))
-            return self._say(value, "a spreadsheet's count of days", seconds)
-        return written if len(digits) == 8 else self._say(value, _DIGITS[len(digits)], written)
+            seconds = float(round(_SERIAL_EPOCH + number * DAY))
+            return self._warn_of_guess(value, "a spreadsheet's count of days", seconds)
+        if len(digits) == 8:
+            return written
+        return self._warn_of_guess(value, _MEANING_BY_DIGITS[len(digits)], written)
 
-    def _say(self, value: object, meaning: str, seconds: float) -> float:
+    def _warn_of_guess(self, value: object, meaning: str, seconds: float) -> float:
+        """Say once that such values are read as `meaning`. Returns `seconds`."""
         if meaning not in self._said:
             self._said.add(meaning)
             logger.warning(
@@ -116,7 +117,7 @@ def parse_timestamp(value: object, date_order: str | None = None) -> float | Non
             f"cannot read the time {_SHORT.repr(value)}: use ISO 8601, RFC 2822 or epoch "
             "seconds or milliseconds, or ignore the field with --time-field ''"
         ) from None
-    if seconds is None or EARLIEST - _DAY <= seconds < FIRST_SET_TIME:
+    if seconds is None or EARLIEST - DAY <= seconds < _FIRST_SET_TIME:
         return None
     if not EARLIEST <= seconds <= LATEST:  # `send` has no engine to refuse it
         raise RecordError(f"the time {_SHORT.repr(value)} is outside the years 1 to 9999")
@@ -141,23 +142,20 @@ def _seconds(value: object, date_order: str | None) -> float | None:
     if value is None or value != value:  # NaN is how pandas writes a missing value
         return None
     if (number := _number(value)) is not None:
-        return _from_number(number)
+        return _in_seconds(number)
     if isinstance(value, datetime):
-        return _from_datetime(value)
+        return epoch_seconds(value)
     if isinstance(value, date):
-        return datetime(value.year, value.month, value.day, tzinfo=UTC).timestamp()
+        return epoch_seconds(datetime(value.year, value.month, value.day))
     raise ValueError
 
 
-def _from_number(number: float) -> float:
+def _in_seconds(number: float) -> float:
+    """Seconds, milliseconds, microseconds or nanoseconds, told apart by size, as seconds."""
     for per_second in (1, 1e3, 1e6):
         if abs(number) < LEAST_MILLISECONDS * per_second:
             return number / per_second
     return number / 1e9
-
-
-def _from_datetime(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def _from_digits(digits: str) -> float | None:
@@ -170,14 +168,14 @@ def _from_digits(digits: str) -> float | None:
     year, month, day, clock, second, millisecond = found.groups()
     written = f"{year}{month or '01'}{day or '01'}T{clock or '0000'}{second or '00'}"
     try:
-        return _from_datetime(datetime.fromisoformat(f"{written}.{millisecond or 0}"))
+        return epoch_seconds(datetime.fromisoformat(f"{written}.{millisecond or 0}"))
     except ValueError:
         return None
 
 
 def _from_text(text: str, date_order: str | None) -> float | None:
-    try:  # first, to round nanoseconds as the decoder's fast path does
-        return _from_datetime(msgspec.convert(text, datetime))
+    try:  # first, to round nanoseconds as the kernel in columnar/ does
+        return epoch_seconds(msgspec.convert(text, datetime))
     except ValueError:
         if len(text) > _LONGEST_TEXT:
             raise ValueError from None
@@ -186,5 +184,5 @@ def _from_text(text: str, date_order: str | None) -> float | None:
     if _ROUNDED.fullmatch(text):
         raise RecordError(f"the time {text} was rounded by a spreadsheet: save its column as text")
     if (number := _number(text)) is not None and not re.fullmatch("(19|20)[0-9]{6}", text):
-        return _from_number(number)
+        return _in_seconds(number)
     return read_written(text, date_order)

@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from stream_dedup.errors import RecordError
-from stream_dedup.formats.events import WrongOption
+from stream_dedup.formats.events import NO_VALUE, WrongOption
 
-_DAY = 86_400
-_NO_TIME = frozenset(["", "null", "none", "nan", "nat", "na", "n/a", "#n/a", "\\n", "-"])
+DAY = 86_400
+_NO_TIME = frozenset(word.lower() for word in (*NO_VALUE, "NaT"))
 _MONTHS = "january february march april may june july august september october november december"
 # RFC 2822's zones, and Europe's, whose names mean one thing.
 _ZONE_HOURS = {
@@ -59,19 +59,26 @@ _RESPELLINGS = [
 ]
 
 
+def epoch_seconds(moment: datetime) -> float:
+    """Seconds since 1970. A time with no zone is UTC."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
 def read_written(text: str, date_order: str | None) -> float | None:
-    """Epoch seconds, or None for a word such as NULL. Raises ValueError, or RecordError."""
+    """A written time in epoch seconds, or None for a word such as NULL.
+
+    Raises ValueError if it is no time, and RecordError if its zone or its order is unclear.
+    """
     if found := _DOT_NET.fullmatch(text):
         return int(found[1]) / 1e3
     text = text.replace("\N{MINUS SIGN}", "-")
-    if _ZERO_DATE.fullmatch(plain := " ".join(text.lower().split())) or plain in _NO_TIME:
+    if _ZERO_DATE.fullmatch(lowered := " ".join(text.lower().split())) or lowered in _NO_TIME:
         return None
     if (found := _ISO.fullmatch(text)) and (found["zone"] or "").lower() not in ("am", "pm"):
         return _from_iso(found, text)
     with suppress(ValueError):
-        moment = datetime.fromisoformat(text)
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    return _from_words(plain, text, date_order)
+        return epoch_seconds(datetime.fromisoformat(text))
+    return _from_words(lowered, text, date_order)
 
 
 def _from_iso(found: re.Match[str], text: str) -> float:
@@ -90,20 +97,20 @@ def _from_iso(found: re.Match[str], text: str) -> float:
     unit = 1 if found["second"] else 60 if found["minute"] else 3_600
     seconds = hour * 3_600 + minute * 60 + second + float(f"0.{found['fraction'] or 0}") * unit
     # 24:00 ends a day, and the 60th second is a leap second.
-    if minute > 59 or second > 60 or (hour > 23 and seconds > _DAY):
+    if minute > 59 or second > 60 or (hour > 23 and seconds > DAY):
         raise ValueError("the time of day is out of range")
     zone = _zone(found, found["zone"] or found["region"], text)
     return (day + timedelta(seconds=seconds)).replace(tzinfo=zone).timestamp()
 
 
-def _from_words(plain: str, text: str, date_order: str | None) -> float:
-    """RFC 2822, and what logs and spreadsheets write. `plain` is `text` in lower case."""
-    if not _WRITTEN.fullmatch(plain):
+def _from_words(lowered: str, text: str, date_order: str | None) -> float:
+    """RFC 2822, and what logs and spreadsheets write. `lowered` is `text` in lower case."""
+    if not _WRITTEN.fullmatch(lowered):
         for pattern, replacement in _RESPELLINGS:
-            plain = pattern.sub(replacement, plain).strip()
-    if found := _YEAR_LAST.fullmatch(plain):
-        plain = found[1] + found[3] + found[2]
-    if not (found := _WRITTEN.fullmatch(plain)):
+            lowered = pattern.sub(replacement, lowered).strip()
+    if found := _YEAR_LAST.fullmatch(lowered):
+        lowered = found[1] + found[3] + found[2]
+    if not (found := _WRITTEN.fullmatch(lowered)):
         raise ValueError
     hour, seconds = int(found["hour"] or 0), float((found["seconds"] or "0").replace(",", "."))
     if seconds >= 61 or (found["half"] and hour > 12):
@@ -118,6 +125,7 @@ def _from_words(plain: str, text: str, date_order: str | None) -> float:
 
 
 def _calendar_day(found: re.Match[str], text: str, date_order: str | None) -> tuple[int, int, int]:
+    """The year, the month and the day of a match of _WRITTEN."""
     first, second, third = found["first"], found["second"], found["third"]
     if first.isalpha():
         year, month, day = third, first, second

@@ -123,7 +123,9 @@ def test_a_refusal_gives_the_true_cause(written, cause):
         TimeReader().read(written)
 
 
-@pytest.mark.parametrize("written", [None, "", " ", "NULL", "NaT", float("nan"), "\\N", *UNSET])
+@pytest.mark.parametrize(
+    "written", [None, "", " ", "NULL", "NaT", "<NA>", float("nan"), "\\N", *UNSET]
+)
 def test_a_missing_time_is_none(written):
     assert parse_timestamp(written) is None
 

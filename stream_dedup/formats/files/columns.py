@@ -17,13 +17,13 @@ _FLOAT = re.compile(r"-?[0-9]+\.0|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}|[0-9]\.[0
 
 
 def plain_name(name: str) -> str:
-    """What `Post Body`, ` post_body ` and `POST-BODY` share."""
+    """A column name in the form that `Post Body`, ` post_body ` and `POST-BODY` share."""
     return re.sub(r"[\s_\-\ufeff]+", "", name).casefold()
 
 
 @cache
 def content_fields(fields: Fields) -> tuple[str, ...]:
-    """The fields of which a table needs one."""
+    """`fields.content.paths`, cached, since it is asked for with every cell."""
     return fields.content.paths
 
 

@@ -57,7 +57,10 @@ def keeps_old_versions(folder: str) -> bool:
 
 
 def notes_among(paths: Sequence[str], has_metadata: bool) -> set[str]:
-    """Those of a folder's files that describe its data. None do unless it is a data set."""
+    """The paths, among a folder's, of files such as a README that only describe its data.
+
+    Empty unless the folder is a data set. `has_metadata` says that a data tool has written there.
+    """
     names = {path: os.path.basename(path) for path in paths}
     data = {path for path, name in names.items() if _DATA.fullmatch(name)}
     notes = {
@@ -101,7 +104,7 @@ def _pairs(folder: str) -> Iterable[tuple[str, str | None]]:
 
 
 def _kind(texts: set[str | None]) -> tuple[type, Callable[[str], Value]]:
-    """A type that gives each text back as it was, so `007` stays text; and its parser."""
+    """The type of a partition column, and its parser. It must lose nothing: `007` stays text."""
     filled = [text for text in texts if text is not None]
     if filled and all(map(_WHOLE_NUMBER.fullmatch, filled)):
         return int, int

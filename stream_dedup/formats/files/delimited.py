@@ -64,7 +64,7 @@ def read_delimited(
     if not shape:
         next(blocks, None)  # raises what cut the file short
         if head.strip(BLANK):
-            raise UnreadableFile(_no_shape(top, fields, columns))
+            raise UnreadableFile(_why_no_shape(top, fields, columns))
         skipped["empty files"] += 1
         return
 
@@ -72,16 +72,16 @@ def read_delimited(
     source.columns = (shape.delimiter, [plain_name(name) for name in shape.names])
     if shape.bare_cr:
         source.newline = b"\r"
-    table = _Table(source, shape, encoding, fields, skipped)
+    events = _EventMaker(source, shape, encoding, fields, skipped)
     first_line = 1 + streams.count_lines(source.header, shape.bare_cr)
-    splitter = RowSplitter(table.layout, first_line, encoding, source.warn)
+    splitter = RowSplitter(events.layout, first_line, encoding, source.warn)
     try:
         for block in itertools.chain([head[shape.header_bytes :]], blocks):
-            yield from table.records(splitter.feed(block))
+            yield from events.records(splitter.feed(block))
     except BrokenFile as error:
-        yield from table.records(splitter.finish(is_cut=True))
+        yield from events.records(splitter.finish(is_cut=True))
         raise BrokenFile(str(error), *splitter.unfinished()) from error
-    yield from table.records(splitter.finish())
+    yield from events.records(splitter.finish())
 
 
 def _given_shape(source: Source, top: TableTop, columns: Sequence[str]) -> _Shape | None:
@@ -96,7 +96,10 @@ def _given_shape(source: Source, top: TableTop, columns: Sequence[str]) -> _Shap
 def _shape_of_header(
     source: Source, top: TableTop, head: bytes, fields: Fields, is_all: bool
 ) -> _Shape | None:
-    """The columns that the header names, saying what was passed over to find it."""
+    """The columns that the header names, or None if none is found. Warns of lines above it.
+
+    `is_all` says that the search ends with this `head`.
+    """
     if not (header := top.header(fields)):
         return None
     row = header.row
@@ -108,7 +111,7 @@ def _shape_of_header(
     return _Shape(row.cells, row.delimiter, top.bare_cr, row.end)
 
 
-def _no_shape(top: TableTop, fields: Fields, columns: Sequence[str]) -> str:
+def _why_no_shape(top: TableTop, fields: Fields, columns: Sequence[str]) -> str:
     row = top.widest_row()
     names = row.cells if row else []
     if columns:
@@ -122,8 +125,8 @@ def _no_shape(top: TableTop, fields: Fields, columns: Sequence[str]) -> str:
     )
 
 
-class _Table:
-    """Makes events of rows."""
+class _EventMaker:
+    """Turns one table's rows into events, with the columns under the names of the fields."""
 
     def __init__(
         self,
@@ -216,7 +219,7 @@ class _Table:
         self._source.warn("short row", message, line)
 
     def _check_id(self, id: str, line: int) -> None:
-        """Words where the ids were numbers are most likely the second line of a text."""
+        """Warn of words where the ids were numbers: most likely the second line of a text."""
         if " " in id and self._previous_id.isdecimal():
             remedy = _NEEDS_QUOTES.format(self.layout.delimiter)
             message = f"the id {id!r:.40} looks like the rest of the row above; {remedy}"

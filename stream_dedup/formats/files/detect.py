@@ -48,17 +48,17 @@ def refuse_foreign(source: Source, head: bytes) -> None:
 
 def named_format(name: str) -> str | None:
     """The text format that a file's name claims."""
-    return _BY_SUFFIX.get(_suffix(name))
+    return _BY_SUFFIX.get(suffix_of(name))
 
 
-def _suffix(name: str) -> str:
+def suffix_of(name: str) -> str:
     """The ending of a name, as it would be once the file is decompressed."""
     stem, suffix = os.path.splitext(name.lower())
     return os.path.splitext(stem)[1] if suffix in COMPRESSED_SUFFIXES else suffix
 
 
 def shows_format(head: bytes) -> bool:
-    """Whether enough has come to tell the format."""
+    """Whether a text's first bytes are enough for `text_format`, so that a pipe need not wait."""
     head = head.lstrip()
     if head.startswith(b"["):
         return len(head[1:].lstrip()) >= 2
@@ -81,7 +81,7 @@ def text_format(
         return _json_format(head.lstrip().replace(b"\r", b"\n"), named)
     if _PAGE.match(start):
         return "html"
-    if kind := foreign.BY_SUFFIX.get(_suffix(source.name)):
+    if kind := foreign.BY_SUFFIX.get(suffix_of(source.name)):
         raise ForeignFile(kind)
     if not is_stream and start.count(b"\0") > (1 + len(start) // 100 if named else 0):
         raise ForeignFile(foreign.UNKNOWN)
@@ -131,7 +131,7 @@ def _heads_table(header: Header, is_stream: bool, in_folder: bool) -> bool:
 
 
 def _json_format(head: bytes, named: str | None) -> str:
-    """`json` where values span or share lines. A first line that is only damaged does not count."""
+    """`json` if values span or share lines, else `jsonl`, even if its first line is damaged."""
     first_line = head.partition(b"\n")[0].rstrip()
     if head.startswith(b"\x1e"):
         return "json"

@@ -23,7 +23,7 @@ _SAMPLE_BYTES = 1 << 16
 
 
 class Fingerprint(msgspec.Struct, array_like=True):
-    """What tells an input that a scan has read."""
+    """The hashes by which a later scan recognises an input that this one has read."""
 
     path: bytes
     # Pairs of a length and the hash of that many first bytes: one for a file, many for a pipe.
@@ -76,7 +76,7 @@ class Inputs:
         self._begun: dict[str, list[tuple[int, int]]] = {}
 
     def add(self, batch: Batch) -> None:
-        """Call with each batch that reaches the detector."""
+        """Note that a batch has reached the detector, so that its input gets a fingerprint."""
         if not (file := batch.source.file) or not batch.documents:
             return
         if file.path not in self._begun:
@@ -89,7 +89,7 @@ class Inputs:
             self._records[file.path].add(batch)
 
     def fingerprints(self) -> list[Fingerprint]:
-        """A file's covers all of its bytes, and a pipe's those that have been read."""
+        """One for each input begun. A file's covers all its bytes, and a pipe's those read."""
         return [
             Fingerprint(
                 _full_path(path),
@@ -115,7 +115,7 @@ class Inputs:
                 yield file.name
 
     def are_just(self, earlier: list[Fingerprint]) -> bool:
-        """Whether inputs that contain the earlier ones are files with nothing added."""
+        """Given that the inputs `contain` the earlier ones: whether nothing has been added."""
         sizes = {fingerprint.path: fingerprint.size for fingerprint in earlier}
         return all(file.size == sizes.get(path, 0) for path, file in self._files.items())
 
@@ -124,7 +124,7 @@ class Inputs:
         return self._pipe(file).read(before_waiting)
 
     def piped(self, path: str) -> bool:
-        """Whether a pipe gave just the bytes of this file."""
+        """Whether one of the pipes gave exactly the bytes of the file at `path`."""
         for pipe in self._pipes.values():
             size, expected = pipe.hashes[-1]
             if size == os.path.getsize(path):

@@ -33,7 +33,7 @@ class InputFile(NamedTuple):
 
 
 def identity_of(status: os.stat_result) -> Identity:
-    """What is the same for a file under any of its names."""
+    """A file's device and inode, which are the same under any of its names."""
     return status.st_dev, status.st_ino
 
 

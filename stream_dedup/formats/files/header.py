@@ -9,7 +9,7 @@ from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files.columns import content_fields, plain_name
 from stream_dedup.formats.files.quoting import Quoting, without_ending
 
-DELIMITERS = ",\t;|"
+_DELIMITERS = ",\t;|"
 # The header is looked for this far into a file.
 HEAD_ROWS = 100
 HEAD_BYTES = 1 << 20
@@ -39,7 +39,7 @@ class TopRow(NamedTuple):
 
 
 class Header(NamedTuple):
-    """The row that names the columns. `roles` counts the fields among them."""
+    """The row that names the columns. `roles` is how many of content, id, URL and time it names."""
 
     row: TopRow
     roles: int
@@ -57,7 +57,7 @@ class TableTop:
         ending = re.search(rb"\r*+\n|\r", _QUOTED.sub(b"", self._head[: 1 << 16]))
         self.bare_cr = bool(ending and not ending[0].endswith(b"\n"))
         self._code_page = code_page or "utf-8"
-        order = sorted(DELIMITERS, key=lambda each: each != "\t") if tabs_first else DELIMITERS
+        order = sorted(_DELIMITERS, key=lambda each: each != "\t") if tabs_first else _DELIMITERS
         self._rows = {
             delimiter: list(self._split(delimiter))
             for delimiter in order
@@ -65,7 +65,7 @@ class TableTop:
         }
 
     def header(self, fields: Fields) -> Header | None:
-        """Of the rows that name a content field and are not data, the one with most fields."""
+        """The row that names the content and most other fields, or None. Data rows are left out."""
         content = set(map(plain_name, content_fields(fields)))
         others = {plain_name(field) for field in (fields.id, fields.url, fields.time) if field}
         headers = []

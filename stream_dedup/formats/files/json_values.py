@@ -62,9 +62,9 @@ def first_object(head: bytes) -> bytes | None:
 def split_joined_lines(
     source: Source, records: Records, good: Container[int], encoding: FileEncoding
 ) -> Records | None:
-    """JSON Lines again, with a record for each object where a line holds several, or else None.
+    """The records again, with one for each object of a line that holds several; None if none does.
 
-    Joining files that lack a final newline makes such lines. Those at `good` are left alone.
+    Joining files that lack a final newline makes such lines. The indices in `good` are left alone.
     """
     raws: list[bytes] = []
     numbers: list[int | str] = []
@@ -141,7 +141,7 @@ class _Splitter:
         return Records(raws=raws, numbers=numbers, lines=lines, rejects=rejects, unit="record")
 
     def check(self) -> None:
-        """Give up on a record that shows no sign of ending."""
+        """Raise BrokenFile if the unfinished record shows no sign of ending."""
         check_not_endless(self._size)
         if self._depth > _ENDLESS_DEPTH:
             raise BrokenFile("the JSON is nested too deeply; giving up")
@@ -158,11 +158,11 @@ class _Splitter:
 
     def _find_end(self, block: bytes, position: int) -> int:
         """Where the record ends, which clears `in_record`, or else where the block does."""
-        if self._size > len(block) and self._depth and self._pass_block(block):
+        if self._size > len(block) and self._depth and self._skip_block(block):
             return len(block)
         while self._depth or self._in_string:
             if self._in_string:
-                position = self._pass_string(block, position)
+                position = self._skip_string(block, position)
                 if self._in_string:
                     return position
             elif found := _STRUCTURE.search(block, position):
@@ -180,8 +180,8 @@ class _Splitter:
         self.in_record = not found
         return found.start() if found else len(block)
 
-    def _pass_block(self, block: bytes) -> bool:
-        """Pass a whole block of a large record at once, if the record cannot end in it."""
+    def _skip_block(self, block: bytes) -> bool:
+        """Skip a whole block of a large record, and return True, unless it may end there."""
         plain = block[self._escaped :].replace(b"\\\\", b"..").replace(b'\\"', b"..")
         parts = plain.translate(_AS_SQUARE, _NO_STRUCTURE).replace(b'""', b"").split(b'"')
         brackets = b"".join(parts[self._in_string :: 2])
@@ -195,7 +195,8 @@ class _Splitter:
         self._escaped = self._in_string and plain.endswith(b"\\")
         return True
 
-    def _pass_string(self, block: bytes, position: int) -> int:
+    def _skip_string(self, block: bytes, position: int) -> int:
+        """Where the open string ends, which clears `_in_string`, or else where the block does."""
         if self._escaped:
             position, self._escaped = position + 1, False
         while True:

@@ -53,7 +53,7 @@ class Layout:
         )
 
     def has_keys(self, first_line: str) -> bool:
-        """Whether rows start or end in something like an id, going by the last one or this one."""
+        """Whether the key column holds something like an id, in the last row or else this line."""
         return bool(_KEY.fullmatch(self._key(self.last_row or first_line.split(self.delimiter))))
 
     def looks_like_row(self, line: str, has_keys: bool) -> bool:

@@ -35,7 +35,7 @@ def read_text_lines(
 
 
 def as_json(records: Records, encoding: FileEncoding) -> Records:
-    """Fill in the values of records whose bytes are JSON."""
+    """Fill in `values` for records whose `raws` are JSON, in UTF-8, and return the records."""
     encoding.learn(records.raws)
     records.is_json = True
     records.values = records.raws
@@ -52,6 +52,7 @@ def _utf8(raw: bytes, encoding: FileEncoding) -> bytes:
 
 
 def _filled_lines(source: Source, runs: Iterator[Lines]) -> Iterator[Records]:
+    """The lines that are not blank, with their numbers. One that is too long is a reject."""
     for first, lines, too_long in runs:
         if too_long:
             yield Records(rejects=[Reject(f"{source.name}:{first}", TOO_LARGE, lines[0])])

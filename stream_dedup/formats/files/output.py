@@ -55,7 +55,7 @@ class OutputFile:
 
     @property
     def can_rewrite(self) -> bool:
-        """Whether nobody has seen what was written so far."""
+        """Whether this is a draft that nobody reads yet, so that `rewrite` is safe."""
         return self.is_file and not self.live
 
     def write(self, content: bytes) -> None:
@@ -165,7 +165,7 @@ class OutputFile:
         return file
 
     def _lock(self, file: BinaryIO) -> None:
-        """Holds until the file is closed, where the system has such locks."""
+        """Lock the file until it is closed, where the system can. Raises if another scan has it."""
         if sys.platform == "win32":
             return
         import fcntl
@@ -201,7 +201,7 @@ def _holds_something(path: Path) -> bool:
 
 
 def _compression(name: str) -> Callable[[BinaryIO, str], Any] | None:
-    """What opens a file as the archive that its name says."""
+    """The function that opens a file with the compression that its name says, or None."""
     suffix = os.path.splitext(name)[1].lower()
     if suffix == ".gz":
         import gzip

@@ -1,9 +1,7 @@
 """The format of the unique output, so that it agrees with the output's name."""
 
-from pathlib import PurePath
-
 from stream_dedup.errors import SettingsError
-from stream_dedup.formats.files.detect import COMPRESSED_SUFFIXES, named_format
+from stream_dedup.formats.files.detect import named_format, suffix_of
 from stream_dedup.formats.files.sources import Source
 
 TABLE_FORMATS = ("parquet", "arrow", "arrows")
@@ -29,11 +27,11 @@ def own_format(source: Source) -> str:
 
 
 def output_format(name: str, first: Source) -> str:
-    """What to write to a file of this name. Raises SettingsError if the input cannot become it."""
-    own, suffix = own_format(first), _suffix(name)
+    """The format for an output of this name, given the `first` input. Raises SettingsError."""
+    own, suffix = own_format(first), suffix_of(name)
     named = _TABLES.get(suffix) or named_format(name)
     # The output may be named as its input is: Spark's .json holds lines, and a .csv may hold tabs.
-    if suffix == _suffix(first.name) and first.format not in DOCUMENT_FORMATS:
+    if suffix == suffix_of(first.name) and first.format not in DOCUMENT_FORMATS:
         return own
     if named == "json" and own == "jsonl" and first.file and first.file.size is None:
         return own  # an array is not whole until it ends, and a pipe may not
@@ -47,8 +45,3 @@ def output_format(name: str, first: Source) -> str:
         f"--unique {name}: the records of {first.name} cannot be written as {suffix}. "
         f"End the name with {' or '.join(endings)}"
     )
-
-
-def _suffix(name: str) -> str:
-    path = PurePath(name.lower())
-    return (path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path).suffix

@@ -31,7 +31,7 @@ class Pipe:
 
     @property
     def hashes(self) -> list[tuple[int, int]]:
-        """Of what was read. Each length is an eighth more than the last, so a change shows soon."""
+        """Lengths, each an eighth above the last, with the hash of that many first bytes."""
         return [*self._hashes, (self._size, self._hasher.intdigest())]
 
     def starts_with(self, hashes: list[tuple[int, int]]) -> bool:
@@ -48,7 +48,7 @@ class Pipe:
         return True
 
     def read(self, before_waiting: Callable[[int], None]) -> Blocks:
-        """The pipe from its first byte."""
+        """The blocks from the first byte. `before_waiting` gets the descriptor before each read."""
         if self._held:
             self._held.seek(0)
             while block := self._held.read(BLOCK_BYTES):
@@ -81,5 +81,5 @@ class Pipe:
 
 
 def stays_quiet(descriptor: int, seconds: float) -> bool:
-    """Waits for a pipe to bring something, and says whether it did not. Windows cannot tell."""
+    """Wait up to `seconds` for a pipe. True if nothing came; always False on Windows."""
     return sys.platform != "win32" and not select.select([descriptor], [], [], seconds)[0]

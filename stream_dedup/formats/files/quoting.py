@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 # unescaped: a script that put quotes around the text and did no more, "say "go" now".
 Style = Literal["doubled", "backslash", "unescaped"]
 
-MOST_COLUMNS = 1 << 17
+_MOST_COLUMNS = 1 << 17
 
 
 class Extent(NamedTuple):
@@ -28,7 +28,7 @@ class Quoting:
     """One style of quoting, for one delimiter and one kind of line ending."""
 
     def __init__(
-        self, style: Style, delimiter: str, bare_cr: bool, most_cells: int = MOST_COLUMNS
+        self, style: Style, delimiter: str, bare_cr: bool, most_cells: int = _MOST_COLUMNS
     ) -> None:
         self.style = style
         self._delimiter = delimiter

@@ -44,7 +44,7 @@ class SavedAddress(NamedTuple):
 
 
 def looks_like_page(file: Path, head: bytes) -> bool:
-    """By its name or, since wget saves /about and /p.php?id=1 under just those, its first bytes."""
+    """Whether a file is a page. wget saves /about with no ending, so its first bytes count too."""
     name = file.name.lower().partition("?")[0]
     if name.endswith(_PAGE_SUFFIXES):
         return True
@@ -58,7 +58,7 @@ def saved_from(page: str) -> str | None:
 
 
 class SavedSites:
-    """Says what the folders above a file make of it. It looks at each folder once."""
+    """Tells from the folders above a file what its address is, and whether it is an asset."""
 
     def __init__(self) -> None:
         self._holds_sites: dict[Path, bool] = {}

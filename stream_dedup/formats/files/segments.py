@@ -23,7 +23,7 @@ class _Partial:
 
 
 class Segments:
-    """Holds first segments until their last continuation comes. `file` names the file in hand."""
+    """Holds the segments of records until the last comes. Set `file` to the file being read."""
 
     def __init__(self) -> None:
         self.file = ""
@@ -31,7 +31,7 @@ class Segments:
         self._held_bytes = 0
 
     def join(self, number: int, headers: Headers, block: bytes) -> tuple[Headers, bytes] | None:
-        """Takes any record, and returns it whole, or None until it is. Raises RecordError."""
+        """A record's headers and block once it is whole, else None. Raises RecordError."""
         if headers.get("warc-type", "").lower() == "continuation":
             return self._continue(headers, block)
         if "warc-segment-number" not in headers:
@@ -77,6 +77,7 @@ class Segments:
         return partial.headers, b"".join(partial.blocks)
 
     def _take(self, origin: str) -> _Partial:
+        """Remove an unfinished record, and return it."""
         partial = self._partials.pop(origin)
         self._held_bytes -= partial.held_bytes
         return partial

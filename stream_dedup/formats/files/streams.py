@@ -15,7 +15,7 @@ from stream_dedup.formats.events import MAX_RECORD_BYTES
 
 BLOCK_BYTES = 1 << 20
 # A record that is too large is passed over up to here; past it, the file is given up.
-ENDLESS_BYTES = 4 * MAX_RECORD_BYTES
+_ENDLESS_BYTES = 4 * MAX_RECORD_BYTES
 # How much of a record that is not kept whole goes to the rejects.
 EXCERPT_BYTES = 1_024
 
@@ -46,7 +46,10 @@ class Lines(NamedTuple):
 
 
 def read_blocks(descriptor: int, count: Callable[[int], None]) -> Blocks:
-    """Full blocks from a file or a busy pipe, and whatever there is when a pipe pauses."""
+    """Full blocks from a file or a busy pipe, and whatever there is when a pipe pauses.
+
+    `count` is called with each block's size.
+    """
     while True:
         parts: list[bytes] = []
         size, ended = 0, False
@@ -72,7 +75,7 @@ def _readable(descriptor: int, timeout: float | None) -> bool:
 
 
 def peek(blocks: Blocks, enough: Callable[[bytes], object]) -> tuple[bytes, Blocks]:
-    """The head of a stream, waiting for no more than is `enough`, and the stream itself."""
+    """A stream's first bytes, read until `enough` accepts them, and the stream from its start."""
     head = b""
     while len(head) < BLOCK_BYTES and not enough(head):
         block, blocks = take(blocks)
@@ -88,7 +91,7 @@ def shows_magic(head: bytes) -> bool:
 
 
 def take(blocks: Blocks) -> tuple[bytes, Blocks]:
-    """The next block, or b"" at the end, and the rest. Damage is raised only by the rest."""
+    """The next block, or b"" at the end, and the rest. BrokenFile waits until the rest is read."""
     try:
         return next(blocks, b""), blocks
     except BrokenFile as error:
@@ -101,7 +104,7 @@ def _failing(error: BrokenFile) -> Blocks:
 
 
 def decompressed(blocks: Blocks) -> tuple[Blocks, bool]:
-    """The content, by its magic number and not its name, and whether it was compressed."""
+    """The decompressed blocks, and whether they were compressed. The first bytes decide."""
     for layers in range(_MOST_LAYERS + 1):
         head, blocks = peek(blocks, shows_magic)
         if not (found := _COMPRESSION.match(head)):
@@ -184,7 +187,7 @@ def _decompress(blocks: Blocks, name: str) -> Blocks:
 
 
 def without_endless_blanks(blocks: Blocks) -> Blocks:
-    """Refuse a stream of white space, before time goes into cutting it into lines."""
+    """The same blocks, but raises BrokenFile on endless white space, before it costs time."""
     held: list[bytes] = []
     size = 0
     for block in blocks:
@@ -199,7 +202,7 @@ def without_endless_blanks(blocks: Blocks) -> Blocks:
 
 
 def without_endless_filler(blocks: Blocks) -> Blocks:
-    """Refuse a binary format's endless run of one byte. Its records may be of any size."""
+    """The same blocks, but raises BrokenFile on an endless run of one byte. For binary formats."""
     size = 0
     for block in blocks:
         size = size + len(block) if block == block[:1] * len(block) else 0
@@ -208,9 +211,9 @@ def without_endless_filler(blocks: Blocks) -> Blocks:
 
 
 def check_not_endless(size: int) -> None:
-    """Give up on a record of which so much has been passed over."""
-    if size > ENDLESS_BYTES:
-        raise BrokenFile(f"a record has not ended after {ENDLESS_BYTES >> 20} MiB; giving up")
+    """Raise BrokenFile if `size` bytes of one record are too many to skip."""
+    if size > _ENDLESS_BYTES:
+        raise BrokenFile(f"a record has not ended after {_ENDLESS_BYTES >> 20} MiB; giving up")
 
 
 def ends_lines_with_cr(head: bytes) -> bool:
@@ -268,7 +271,7 @@ def _excerpt(parts: list[bytes]) -> bytes:
 
 
 def read_whole(blocks: Blocks) -> bytes:
-    """A file that is one document."""
+    """The bytes of a file that is one document. Raises BrokenFile if it is too large."""
     parts, size = [], 0
     for block in blocks:
         parts.append(block)

@@ -36,6 +36,8 @@ _CUT_SHORT = "the file is truncated in the middle of this record; those before i
 
 
 class _Content(NamedTuple):
+    """One field of a page's event: `html`, `text`, or `op` for a delete."""
+
     field: str
     value: str
 
@@ -51,6 +53,7 @@ class EarlierPages:
         self._digests: dict[str, str] = {}
 
     def remember(self, url: str, digest: str | None, content: _Content) -> None:
+        """Keep a page, and forget the least recently used ones when room runs out."""
         digest = digest or url
         self._drop(digest)
         packed = zlib.compress(content.value.encode(), 1)
@@ -61,6 +64,7 @@ class EarlierPages:
             self._drop(next(iter(self._by_digest)))
 
     def with_digest(self, digest: str) -> _Content | None:
+        """The page that has this payload digest, if it is still kept."""
         if digest not in self._by_digest:
             return None
         self._by_digest.move_to_end(digest)
@@ -68,6 +72,7 @@ class EarlierPages:
         return _Content(field, zlib.decompress(packed).decode())
 
     def at(self, url: str) -> _Content | None:
+        """The latest page of this normalised URL, if it is still kept."""
         return self.with_digest(self._digests[url]) if url in self._digests else None
 
     def _drop(self, digest: str) -> None:
@@ -104,7 +109,7 @@ def read_warc(
         headers, block = whole
         if headers.get("warc-type", "").lower() not in _CAPTURES:
             continue
-        url = _bare(headers.get("warc-target-uri", ""))
+        url = _without_brackets(headers.get("warc-target-uri", ""))
         try:
             content = _content(url, headers, block, crawl)
         except RecordError as error:
@@ -184,7 +189,7 @@ def _content(url: str, headers: dict[str, str], block: bytes, crawl: Crawl) -> _
         return _Content("op", "delete")
     content_type = http.get("content-type", "")
     media_type = re.split("[;,]", content_type)[0].strip().lower()
-    if reason := _no_page(url, status, media_type):
+    if reason := _why_no_page(url, status, media_type):
         return reason
     if kind == "revisit":
         return _revisited(url, headers, crawl.pages) or REVISITS_SKIPPED
@@ -203,7 +208,7 @@ def _content(url: str, headers: dict[str, str], block: bytes, crawl: Crawl) -> _
     return content
 
 
-def _no_page(url: str, status: int, media_type: str) -> str | None:
+def _why_no_page(url: str, status: int, media_type: str) -> str | None:
     if 300 <= status < 400:
         return "redirects"
     if status >= 400:
@@ -223,9 +228,11 @@ def _revisited(url: str, headers: dict[str, str], earlier: EarlierPages) -> _Con
     digest = headers.get("warc-payload-digest")
     if digest and not headers.get("warc-profile", "").endswith("server-not-modified"):
         return earlier.with_digest(digest)
-    return earlier.at(normalize_url(_bare(headers.get("warc-refers-to-target-uri", url))))
+    return earlier.at(
+        normalize_url(_without_brackets(headers.get("warc-refers-to-target-uri", url)))
+    )
 
 
-def _bare(uri: str) -> str:
+def _without_brackets(uri: str) -> str:
     """wget writes addresses in angle brackets."""
     return uri.removeprefix("<").removesuffix(">") if uri.startswith("<") else uri

@@ -60,7 +60,7 @@ def _length(element: "ElementNode") -> int:
 
 
 def _make_plain(tree: "HTMLTree", box: "ElementNode") -> None:
-    """Its attributes stay, since they may hide it or name it an advertisement."""
+    """Replace a box with a div. Its attributes stay: they may hide it or mark an advertisement."""
     plain = cast("ElementNode", tree.create_element("div"))
     for name in box.attrs:
         plain.setattr(name, box.getattr(name) or "")
@@ -69,7 +69,7 @@ def _make_plain(tree: "HTMLTree", box: "ElementNode") -> None:
 
 
 def _subsections_of_an_outline(body: "ElementNode") -> "list[ElementNode]":
-    """Those whose id, like their parent's, repeats a title and so says nothing of their role."""
+    """The sections whose id, like their parent's, only repeats a title, and so names no role."""
     titled = {}
     for title in _select(body, _TITLES):
         section, text = title.parent_element, title.text or ""

@@ -6,6 +6,7 @@ import re
 import webencodings
 
 from stream_dedup.formats import supersets
+from stream_dedup.formats.encodings import count_utf8
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -45,7 +46,7 @@ def decode_html(body: bytes, content_type: str | None = None) -> str:
 
 
 def decode_plain(body: bytes, content_type: str | None = None) -> str:
-    """The same for plain text, which declares nothing."""
+    """As `decode_html`, for plain text, which has no declaration of its own."""
     return _decode(body, content_type, head=b"")
 
 
@@ -95,9 +96,7 @@ def _ascii_compatible(encoding: webencodings.Encoding) -> webencodings.Encoding:
 
 
 def _guessed(body: bytes) -> webencodings.Encoding:
-    text = body.decode("utf-8", "replace")
-    invalid = text.count("\ufffd") - body.count("\ufffd".encode())
-    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    valid, invalid = count_utf8(body)
     # Legacy text seldom forms valid sequences, so this is UTF-8 with a few stray bytes at worst.
     if invalid * 2 <= valid:
         return webencodings.UTF8

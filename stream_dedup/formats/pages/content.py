@@ -12,7 +12,7 @@ from stream_dedup.formats.pages.boxes import open_boxes
 from stream_dedup.formats.pages.markup import is_tractable, strip_tags
 
 EXTRACTORS = ("resiliparse", "trafilatura")
-# Past these trafilatura can take minutes, so the fast extractor stands in, and opens no boxes.
+# Past these trafilatura can take minutes, so resiliparse stands in, and opens no boxes.
 _MOST_TAGS, _MOST_CHARACTERS = 50_000, 5_000_000
 _NAVIGATION = (
     *("nav", "aside", "footer", "body > header"),
@@ -41,16 +41,16 @@ def main_text(html: str, extractor: str = "resiliparse") -> str:
         html = _EMPTY_ELEMENT.sub(r"<\1\2></\1>", html)
     if not is_tractable(html):
         return strip_tags(html)
-    if extractor == "trafilatura" and _WORD.search(text := _exact_text(html)):
+    if extractor == "trafilatura" and _WORD.search(text := _trafilatura_text(html)):
         return text
-    return _fast_text(html)
+    return _resiliparse_text(html)
 
 
 def _is_huge(html: str) -> bool:
     return len(html) > _MOST_CHARACTERS or html.count("<") > _MOST_TAGS
 
 
-def _fast_text(html: str) -> str:
+def _resiliparse_text(html: str) -> str:
     from resiliparse.extract.html2text import extract_plain_text
     from resiliparse.parse.html import HTMLTree
 
@@ -73,7 +73,7 @@ def _fast_text(html: str) -> str:
     return extract()
 
 
-def _exact_text(html: str) -> str:
+def _trafilatura_text(html: str) -> str:
     if _is_huge(html):
         return ""
     try:

@@ -10,7 +10,7 @@ import re
 
 from xxhash import xxh3_128_digest
 
-MOST_TAGS = 500_000
+_MOST_TAGS = 500_000
 _DEEPEST = 1_000
 _MOST_DEPTH_IN_ALL = 20_000_000
 _MOST_REOPENED = 1_000_000
@@ -70,7 +70,7 @@ def is_tractable(page: str) -> bool:
     tags = page.count("<")
     if tags <= _FEW_TAGS and len(page) <= _FEW_CHARACTERS:
         return True
-    if tags > MOST_TAGS:
+    if tags > _MOST_TAGS:
         return False
     # A page is asked about again when its links are read, and following its tags is slow.
     digest = xxh3_128_digest(page.encode(errors="surrogatepass"))
@@ -84,6 +84,7 @@ def is_tractable(page: str) -> bool:
 
 
 def _stays_shallow(page: str, tags: int) -> bool:
+    """Whether a page that has `tags` tags keeps within all the limits above."""
     found = _TAG.findall(page)
     if tags - len(found) > _MOST_UNEXAMINED:
         return False
@@ -95,7 +96,7 @@ def _stays_shallow(page: str, tags: int) -> bool:
             return False
         names.append(name := name.lower())
         if name and not (name in _SHAPES and attributes.endswith("/")):
-            elements.meet(name)
+            elements.follow(name)
         depth = len(elements.names)
         depth_in_all += depth
         reopened += elements.formatting
@@ -118,7 +119,8 @@ class _OpenElements:
         self.formatting = 0
         self._drawings = 0
 
-    def meet(self, tag: str) -> None:
+    def follow(self, tag: str) -> None:
+        """Open or close elements for one tag: its name, with a / in front if it is an end tag."""
         if self.formatting and tag in _CELL_ENDS:
             self._end_cell()
         if tag[0] == "/":
@@ -160,6 +162,6 @@ class _OpenElements:
 
 
 def strip_tags(page: str) -> str:
-    """Close to the visible text, without building a tree."""
+    """Roughly a page's visible text, found in linear time without building a tree."""
     text = _OTHER_TAG.sub(" ", _INLINE_TAG.sub("", _UNSEEN.sub(" ", page)))
     return html.unescape(_ENDLESS_REFERENCE.sub("\ufffd", text))

@@ -43,7 +43,7 @@ def parse_headers(lines: Iterable[bytes]) -> dict[str, str]:
 
 
 def split_response(data: bytes) -> tuple[int, dict[str, str], bytes]:
-    """The status, the headers and the body as it was sent."""
+    """A stored response's status, headers and body as it was sent. Raises RecordError."""
     start = 0
     while status := _STATUS.match(data, start):
         blank_line = _END_OF_HEAD.search(data, status.end())
@@ -82,7 +82,7 @@ def _unchunk(body: bytes) -> bytes:
 
 
 def _decompress(body: bytes, coding: str) -> bytes:
-    """At most a little over MAX_PAGE_BYTES. Unknown codings are ignored, as browsers do."""
+    """The body with one coding undone, cut just past MAX_PAGE_BYTES. An unknown one is ignored."""
     import brotli
     import zstandard
 

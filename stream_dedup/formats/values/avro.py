@@ -33,7 +33,7 @@ def load(registry: Registry, entry: Entry, path: str, what: str, fields: Fields)
 
 
 class AvroCodec:
-    """Reads the values of one schema, which messages call `what`."""
+    """The Codec of one schema, which error messages call `what`."""
 
     def __init__(self, schema: Any, what: str, is_recursive: bool) -> None:
         self._schema = schema

@@ -37,13 +37,13 @@ class RegistryUnavailable(StreamDedupError):
 
 
 class Codec(Protocol):
-    """Reads one schema's values. `body` is all that follows the schema's name, header or not."""
+    """Reads one schema's values. `body` is what follows the schema's id or GUID."""
 
     def read(self, body: bytes) -> Any:
         """The record. Raises RecordError."""
 
     def as_delete(self, body: bytes) -> bytes:
-        """Debezium's event for the deletion of the row that this one puts."""
+        """Takes Debezium's event that puts a row, and returns the one that deletes it."""
 
 
 class _JsonCodec:

@@ -97,7 +97,7 @@ class ProtobufCodec:
 
     def read(self, body: bytes) -> Any:
         try:
-            record = self._plain(self._message(body)[0])
+            record = self._as_record(self._message(body)[0])
         except (ValueError, OverflowError) as error:
             raise RecordError(f"not a message of Protobuf {self._what}: {error!s:.200}") from error
         return {"text": record} if isinstance(record, str) else record
@@ -127,7 +127,7 @@ class ProtobufCodec:
         except DecodeError:
             raise ValueError("its bytes are damaged") from None
 
-    def _plain(self, message: Any) -> Any:
+    def _as_record(self, message: Any) -> Any:
         """A message as JSON would give it, but with numbers, bytes and times as they are."""
         kind = message.DESCRIPTOR
         if kind.full_name == "google.protobuf.Timestamp":
@@ -151,13 +151,13 @@ class ProtobufCodec:
     def _field(self, field: Any, value: Any) -> Any:
         if isinstance(value, int) and field.enum_type:
             known = field.enum_type.values_by_number.get(value)
-            return (
-                value if not known else known.name.lower() if field.name == self._op else known.name
-            )
+            if not known:
+                return value
+            return known.name.lower() if field.name == self._op else known.name
         if isinstance(value, str | bytes | int | float):
             return value
         if hasattr(value, "DESCRIPTOR"):
-            return self._plain(value)
+            return self._as_record(value)
         if field.message_type and field.message_type.GetOptions().map_entry:
             inner = field.message_type.fields_by_name["value"]
             # A map's order is not kept, and a text that is joined from it needs one.
@@ -166,7 +166,7 @@ class ProtobufCodec:
 
 
 def _message_indexes(body: bytes) -> tuple[tuple[int, ...], int]:
-    """Which message of the file follows, as its place at each level of nesting, and where."""
+    """The message's place in its file, an index for each level of nesting; and where it starts."""
     count, at = _signed_varint(body, 0)
     if not 0 <= count <= _DEEPEST_NESTING:
         raise ValueError("its message indexes are damaged")

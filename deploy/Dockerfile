@@ -1,7 +1,7 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t stream-dedup:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t stream-dedup .
 FROM python:3.11-slim AS build
 
-# Optional parts, joined by commas: avro, parquet, trafilatura.
+# Optional parts, joined by commas: avro, msk, parquet, protobuf, trafilatura.
 ARG EXTRAS=avro,protobuf
 WORKDIR /opt/source
 COPY pyproject.toml README.md ./

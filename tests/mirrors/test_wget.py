@@ -100,3 +100,16 @@ def test_from_a_crawl_to_a_report(crawl):
     done = run_command("report", "alerts.jsonl", "-o", "report.html", cwd=folder)
     assert done.returncode == 0, done.stderr
     assert f"http://{copy}/docs/p" in (folder / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_from_a_crawl_to_a_status_and_its_evidence(crawl):
+    folder, mine, copy = crawl
+    options = "--preset", "web", "--monitor", "--watch", mine, "--state", "state"
+    run_command("scan", "mine.warc.gz", "suspect.warc.gz", *options, cwd=folder).check_returncode()
+    table = run_command("status", "--state", "state", cwd=folder).stdout.decode()
+    assert table.splitlines()[1].split()[:4] == [copy, mine, "current", str(len(PAGES))]
+    crawls = "--crawl", "mine.warc.gz", "--crawl", "suspect.warc.gz"
+    done = run_command("report", "--state", "state", *crawls, "-o", "-", cwd=folder)
+    assert (done.returncode, done.stderr) == (0, b"Wrote the page (sites with a status: 1)\n")
+    assert f"http://{copy}/docs/p".encode() in done.stdout

@@ -15,6 +15,8 @@ from stream_dedup.records import DuplicateAlert, Match, PassageAlert, PassageMat
 SitePair = tuple[str, str, str]
 
 _ROWS_PER_INSERT = 5_000
+# Of the starts of URLs that are cached, so that the cache stays small whatever the ids are.
+_LONGEST_START = 300
 _PAIR = "arrival, scope, time, id, url, site, original, original_url, original_site"
 _TABLES = {
     # `best` is the similarity of the best match, and `has_twin` whether any match is identical.
@@ -169,7 +171,8 @@ def _site(name: str) -> str | None:
     """As `site_of_page`, but it parses each `https://host/` once, and most ids never."""
     if ":" not in name:
         return None
-    return _site_of_start(name[: name.find("/", len("https://")) + 1]) or site_of_page(name)
+    start = name[: name.find("/", len("https://"), _LONGEST_START) + 1]
+    return _site_of_start(start) or site_of_page(name)
 
 
 _site_of_start = lru_cache(maxsize=65_536)(site_of_page)

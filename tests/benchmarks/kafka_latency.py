@@ -17,7 +17,8 @@ from tests.benchmarks.kafka_support import (
     wait_for_records,
 )
 
-WARM_UP_SECONDS = 3
+# A broker that has just started is slow until its code has been compiled.
+WARM_UP_SECONDS = 20
 
 
 def listen(pipeline, seen_at, enough):
@@ -38,7 +39,7 @@ def listen(pipeline, seen_at, enough):
 
 def produce(pipeline, pairs, rate):
     """Returns when each document was due, so that a late producer counts against the result."""
-    producer = Producer({"bootstrap.servers": pipeline.servers, "linger.ms": 1})
+    producer = Producer({"bootstrap.servers": pipeline.servers})
     due = time.perf_counter() + np.arange(len(pairs)) / rate
     for (key, value), moment in zip(pairs, due, strict=True):
         time.sleep(max(0, moment - time.perf_counter()))
@@ -65,6 +66,8 @@ def main():
         enough.set()
         listener.join()
         process.stop()
+    early = max(at - due[n] for n, at in seen_at.items() if n < WARM_UP_SECONDS * given.rate)
+    print(f"Worst in the first {WARM_UP_SECONDS} s: {1000 * early:.0f} ms")
     first = WARM_UP_SECONDS * given.rate
     delays = [1000 * (at - due[n]) for n, at in seen_at.items() if n >= first]
     median, p99, worst = np.percentile(delays, [50, 99, 100])

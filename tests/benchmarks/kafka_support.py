@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from tests.broker.discovery import any_broker
 from tests.kafka.pipeline import Pipeline, encode
 
 START_TIME = 1_700_000_000
+SCRAPE_SECONDS = 1
 
 
 def parser(description, documents):
@@ -54,4 +56,10 @@ def start_run(pipeline, *options):
 
 def wait_for_records(process, count):
     """The metrics once that many records are committed."""
-    return process.wait_until(lambda: (m := process.metrics())["records_total"] >= count and m)
+
+    def committed():
+        # A scrape costs both sides some processor time, which no peer has to pay.
+        time.sleep(SCRAPE_SECONDS)
+        return (metrics := process.metrics())["records_total"] >= count and metrics
+
+    return process.wait_until(committed)

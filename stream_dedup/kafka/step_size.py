@@ -1,7 +1,7 @@
 """How many records to detect and commit at once."""
 
 _TARGET_SECONDS = 0.5
-_MIN_STEP_RECORDS = 64
+_MIN_STEP_RECORDS, _FIRST_STEP_RECORDS = 64, 512
 _MOST_GROWTH = 8
 MAX_STEP_RECORDS = 20_000
 MAX_STEP_BYTES = 16 << 20
@@ -11,7 +11,7 @@ class StepSize:
     """`records` grows with a backlog, for as long as a step takes under half a second."""
 
     def __init__(self) -> None:
-        self.records = _MIN_STEP_RECORDS
+        self.records = _FIRST_STEP_RECORDS
 
     def adapt(self, full: bool, seconds: float) -> None:
         """Learn from a step that took `seconds`. It was `full` if `records` held it back."""

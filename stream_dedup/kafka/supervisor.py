@@ -83,6 +83,9 @@ def _load_kernels(job: Job) -> None:
     # This refuses a bad --watch.
     Engine(job.settings)
     warm_detector()
+    # Or every full collection would go through all of Numba's objects, and stall a commit.
+    gc.collect()
+    gc.freeze()
 
 
 def _work_until_interrupted(

@@ -21,11 +21,13 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-def with_preset(preset: str | None, given: Mapping[str, Any]) -> Settings:
-    """The defaults, overlaid with a preset if one is named, and then with the `given` settings."""
+def with_preset(
+    preset: str | None, given: Mapping[str, Any], saved: Mapping[str, Any] | None = None
+) -> Settings:
+    """The defaults, overlaid with any `saved` settings, then a preset, and then the `given`."""
     if preset is not None and not (isinstance(preset, str) and preset in PRESETS):
         raise SettingsError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-    chosen = {**(PRESETS[preset] if preset else {}), **given}
+    chosen = {**(saved or {}), **(PRESETS[preset] if preset else {}), **given}
     if given.get("passages") is False:
         chosen.pop("passage_words", None)  # which would turn them on again
     return Settings(**chosen)

@@ -165,6 +165,10 @@ class BatchResult(msgspec.Struct):
     rejected: dict[int, str] = {}
     # For a dropped put whose id was live: whether the version that it replaced was forwarded.
     replaced: dict[int, bool] = {}
+    # For a dropped duplicate: the id of the kept document that stands for it.
+    originals: dict[int, str] = {}
+    # Appends that began a document, since none was live under their id.
+    begun: set[int] = set()
 
 
 def alert_key(alert: Alert) -> str:

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from functools import cached_property
 from numbers import Integral, Real
@@ -136,6 +136,7 @@ class Settings:
             raise SettingsError(f"threshold must be above 0 and at most 1, not {self.threshold!r}")
         parse_shingle(self.shingle)
         parse_window(self.window)
+        object.__setattr__(self, "watch", tuple(self.watch))
         object.__setattr__(self, "fold", parse_list("fold", self.fold, FOLDS))
         object.__setattr__(self, "ignore", parse_list("ignore", self.ignore, IGNORABLE))
         _check_count("min_words", self.min_words, MAX_MIN_WORDS, 0)
@@ -160,6 +161,16 @@ class Settings:
                 f"{bands} bands of {rows} rows need {bands * rows} hashes, but the signature has "
                 f"{self.signature_length}: raise num_hashes, or lower bands or rows"
             )
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The fields that are not at their defaults, from which `Settings` makes an equal."""
+        values = ((each, getattr(self, each.name)) for each in fields(self))
+        return {
+            each.name: bool(value) if each.default is False else value
+            for each, value in values
+            if value != each.default
+        }
 
     @property
     def forms(self) -> dict[str, str]:

@@ -42,6 +42,11 @@ def read_corpus(name):
         return [json.loads(line) for line in lines]
 
 
+def slow(*values):
+    """Parameters that only `make test-slow` runs."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def prose(seed, words=100):
     """Text that shares next to no shingle with that of another seed."""
     rng = random.Random(seed)

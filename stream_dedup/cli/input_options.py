@@ -51,7 +51,7 @@ _EVENTS = (
     option("--time-field", "Field that holds the event time.", default="timestamp"),
     option(
         "--op-field",
-        "Field that says put, append or delete; '' makes op, more and seq ordinary fields.",
+        "Field that says put, append, delete or query; '' makes op, more and seq ordinary fields.",
         cls=_MayBeEmpty,
         default="op",
     ),

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from stream_dedup.cli.config import load_config, long_name
+from stream_dedup.cli.help_topics import BY_TOPIC, by_topic
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
@@ -22,7 +23,18 @@ _SECRET = re.compile(r"://.*@", re.DOTALL)
 
 
 class _Subcommand(click.Command):
-    """A command that says so when an option that takes one value is given several."""
+    """Lists its options by topic, and says so when one that takes one value is given several."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {
+            long_name(each): record
+            for each in self.get_params(ctx)
+            if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
+        }
+        topics = by_topic(list(records)) if self.name in BY_TOPIC else {"Options": list(records)}
+        for topic, names in topics.items():
+            with formatter.section(topic):
+                formatter.write_dl([records[name] for name in names])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = list(args)  # the parser uses its list up

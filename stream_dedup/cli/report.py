@@ -16,7 +16,7 @@ from stream_dedup.cli.input_options import input_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.options import subcommand
 from stream_dedup.cli.status_source import StatusSource, keep_only, status_source_options
-from stream_dedup.cli.terminal import printable
+from stream_dedup.cli.terminal import SOME_REJECTED, printable
 from stream_dedup.errors import RecordError, SettingsError, StreamDedupError
 
 if TYPE_CHECKING:
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from stream_dedup.report.summary import Summary
     from stream_dedup.report.tally import Tally
 
-_SOME_REJECTED = 3
 _PROBLEMS_NAMED = 100
 _OUTPUT = click.Path(dir_okay=False, writable=True, allow_dash=True)
 
@@ -118,7 +117,7 @@ def command(
     written = " and ".join(["the page" if output == "-" else output, *([csv] if csv else [])])
     _say(f"Wrote {written} ({_counts(summary if name else None, len(sites), tally.problem_count)})")
     if tally.problem_count:
-        sys.exit(_SOME_REJECTED)
+        sys.exit(SOME_REJECTED)
 
 
 def _choose_inputs(

@@ -18,7 +18,15 @@ _OUTPUT = click.Path(dir_okay=False, readable=False)
 
 @subcommand("scan", short_help="Find near-duplicates in files, folders or stdin.")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=INPUT_PATH)
+@click.option(
+    "--against",
+    type=INPUT_PATH,
+    multiple=True,
+    metavar="REFERENCE",
+    help="Compare with these files or this state folder alone, and drop what matches. Repeatable.",
+)
 @click.option("--unique", type=_OUTPUT, help="Write the records that are no duplicates here.")
+@click.option("--groups", type=_OUTPUT, help="Write a CSV of id, group and kept for each document.")
 @click.option("--rejects", type=_OUTPUT, help="Write rejected records and the reasons here.")
 @click.option(
     "--state",
@@ -31,7 +39,9 @@ _OUTPUT = click.Path(dir_okay=False, readable=False)
 @input_options
 def command(
     paths: tuple[str, ...],
+    against: tuple[str, ...],
     unique: str | None,
+    groups: str | None,
     rejects: str | None,
     state: str | None,
     expect: tuple[str, ...],
@@ -47,6 +57,7 @@ def command(
     from stream_dedup.cli.scan_outputs import Outputs
     from stream_dedup.cli.scanning import scan
 
-    outputs = Outputs(unique, rejects, state)
+    outputs = Outputs(unique, groups, rejects, state)
     crawls = follow_crawls(reader, expect, "--monitor", settings.monitor)
-    click.get_current_context().exit(scan(paths, reader, settings, threads, outputs, crawls))
+    status = scan(paths, reader, settings, threads, outputs, crawls, against)
+    click.get_current_context().exit(status)

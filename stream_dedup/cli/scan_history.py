@@ -55,7 +55,7 @@ class Scan(msgspec.Struct):
     finished: bool
     # The engine's count of events at the save.
     events: int
-    # By option: `--unique`, `--rejects`.
+    # By option: `--unique`, `--groups`, `--rejects`.
     outputs: dict[str, Written]
     # What an output must share with its unique output to go on from it. Empty if none can.
     shape: str

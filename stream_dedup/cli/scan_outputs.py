@@ -5,6 +5,7 @@ import stat
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ class Outputs(NamedTuple):
     """The paths that a scan writes."""
 
     unique: str | None
+    groups: str | None
     rejects: str | None
     state: str | None
 
     @property
     def files(self) -> dict[str, str]:
         """The output files' names, by option."""
-        named = {"--unique": self.unique, "--rejects": self.rejects}
+        named = {"--unique": self.unique, "--groups": self.groups, "--rejects": self.rejects}
         return {option: name for option, name in named.items() if name}
 
 
@@ -46,10 +48,10 @@ def refuse_overwriting(paths: Sequence[str], outputs: Outputs) -> None:
                 f"{option} {path} would overwrite {taken[identity]}: name another file, outside "
                 "any folder that is scanned"
             )
-    if outputs.unique and outputs.rejects and outputs.unique != os.devnull:
-        linked = _identity(outputs.unique) == _identity(outputs.rejects) != _NO_FILE
-        if linked or Path(outputs.unique).resolve() == Path(outputs.rejects).resolve():
-            raise SettingsError("--unique and --rejects need a file each")
+    for (option, path), (other_option, other) in combinations(outputs.files.items(), 2):
+        linked = _identity(path) == _identity(other) != _NO_FILE
+        if path != os.devnull and (linked or Path(path).resolve() == Path(other).resolve()):
+            raise SettingsError(f"{option} and {other_option} need a file each")
     # `scan a.jsonl >> a.jsonl` would read its own alerts for ever.
     if identities(1) & identities(*paths):
         raise SettingsError("stdout is one of the inputs: write the alerts to another file")

@@ -40,6 +40,8 @@ class ScanReport:
         self.records = 0
         self.rejected = 0
         self.dropped = 0
+        # Of --against: its documents, and its records that were rejected.
+        self._reference, self._rejected_of_reference = 0, 0
         self._alerts: Counter[str] = Counter()
         self._remarks: list[str] = []
         self._reader = reader
@@ -57,6 +59,10 @@ class ScanReport:
         if logging.lastResort:
             logging.lastResort.removeFilter(self._make_room)
         self.hide_progress()
+
+    @property
+    def has_rejects(self) -> bool:
+        return bool(self.rejected or self._rejected_of_reference)
 
     def start_clock(self) -> None:
         """Call when the engine is ready."""
@@ -95,18 +101,31 @@ class ScanReport:
     def add(self, accepted: int, result: BatchResult, rejects: list[Reject]) -> None:
         """Take in one batch's outcome."""
         self.records += accepted + len(rejects)
-        self.dropped += len(result.dropped)
-        self._alerts.update(alert.type for alert in result.alerts)
-        for reject in rejects:
-            self.rejected += 1
-            if self.rejected <= _REJECTS_SHOWN:
-                self.say(f"Rejected {reject.location}: {reject.reason}")
-            elif self.rejected == _REJECTS_SHOWN + 1:
-                self.say("More rejects are counted but not shown.")
-            if self.rejects_file:
-                self.rejects_file.write(_reject_line(reject))
+        kinds = Counter(alert.type for alert in result.alerts)
+        self._alerts.update(kinds)
+        self.dropped += len(result.dropped) - kinds["answer"]
+        self._show_rejects(rejects, self.rejected)
+        self.rejected += len(rejects)
         if rejects and self.rejects_file:
+            self.rejects_file.write(b"".join(map(_reject_line, rejects)))
             self.rejects_file.flush()
+        self._update_progress()
+
+    def add_reference(self, documents: int, rejects: list[Reject]) -> None:
+        """Take in a batch of the reference, which has so many `documents` with it."""
+        self._reference = documents
+        self._show_rejects(rejects, self._rejected_of_reference)
+        self._rejected_of_reference += len(rejects)
+        self._update_progress()
+
+    def _show_rejects(self, rejects: list[Reject], earlier: int) -> None:
+        for count, reject in enumerate(rejects, earlier + 1):
+            if count <= _REJECTS_SHOWN:
+                self.say(f"Rejected {reject.location}: {reject.reason}")
+            elif count == _REJECTS_SHOWN + 1:
+                self.say("More rejects are counted but not shown.")
+
+    def _update_progress(self) -> None:
         if self._on_terminal and time.monotonic() - self._started > _SECONDS_BEFORE_BAR:
             with suppress(OSError):
                 self._show_progress()
@@ -121,12 +140,19 @@ class ScanReport:
         """The closing lines."""
         kinds = ["duplicate", *sorted(self._alerts.keys() - {"duplicate"})]
         alerts = ", ".join(_counted(self._alerts[kind], f"{kind} alert") for kind in kinds)
+        kept = self.records - self.rejected - self.dropped - self._alerts["answer"]
         self.say(
             f"Scanned {_counted(self.records, 'record')} in "
             f"{time.monotonic() - self._started:.1f} s: {alerts}, "
-            f"{self.records - self.rejected - self.dropped:,} kept, {self.dropped:,} dropped, "
-            f"{self.rejected:,} rejected."
+            f"{kept:,} kept, {self.dropped:,} dropped, {self.rejected:,} rejected."
         )
+        if self._reference:
+            self.say(f"The reference has {_counted(self._reference, 'document')}.")
+        if self._rejected_of_reference:
+            self.say(
+                f"Records of the reference that were rejected: {self._rejected_of_reference:,}. "
+                "Their copies were not looked for."
+            )
         if skipped := +self._reader.skipped:
             reasons = ", ".join(f"{why} ({count:,})" for why, count in skipped.most_common())
             self.say(f"Skipped {skipped.total():,}: {reasons}.")
@@ -163,7 +189,10 @@ class ScanReport:
             )
             self._task = self._progress.add_task("", total=self._reader.total_bytes)
         counts = f"{_counted(self.records, 'record')}, {_counted(self._alerts.total(), 'alert')}"
-        self._progress.update(self._task, completed=self._reader.bytes_read, description=counts)
+        if self._reference and not self.records:
+            counts = f"{_counted(self._reference, 'document')} of the reference"
+        done, total = self._reader.bytes_read, self._reader.total_bytes
+        self._progress.update(self._task, completed=done, total=total, description=counts)
         self._progress.start()
 
 

@@ -8,13 +8,12 @@ from stream_dedup.cli.crawl_options import expect_option, follow_crawls, may_end
 from stream_dedup.cli.input_options import INPUT_PATH, input_options
 from stream_dedup.cli.kafka_options import connection_options
 from stream_dedup.cli.options import subcommand
-from stream_dedup.cli.terminal import printable
+from stream_dedup.cli.terminal import SOME_REJECTED, printable
 
 if TYPE_CHECKING:
     from stream_dedup.formats.files.reader import FileReader
     from stream_dedup.kafka.client.connection import Connection
 
-_SOME_REJECTED = 3
 _REJECTS_SHOWN = 100
 
 
@@ -70,7 +69,7 @@ def command(
     summary += [f"skipped {count:,} ({reason})" for reason, count in reader.skipped.items()]
     _say(", ".join(summary))
     if rejected:
-        click.get_current_context().exit(_SOME_REJECTED)
+        click.get_current_context().exit(SOME_REJECTED)
 
 
 def _say(message: str) -> None:

@@ -1,16 +1,16 @@
-"""Users' text in a form that a terminal shows and does not obey."""
+"""What commands give a terminal: users' text in a form that it does not obey, and a status."""
 
 import json
 import os
 import re
 import sys
 
+from stream_dedup.service.logs import printable as printable
+
+# The exit status of a command that went on past bad records.
+SOME_REJECTED = 3
+
 _BEYOND_ASCII = re.compile("[^\0-~]+")
-
-
-def printable(message: str) -> str:
-    """One line, with escapes for control characters, direction marks and invisible characters."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
 
 
 def printable_json(content: bytes) -> bytes:

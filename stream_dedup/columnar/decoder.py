@@ -1,6 +1,7 @@
 """Decodes a batch as `Decoder.decode_batch` does, but leaves ordinary documents in columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +9,14 @@ from stream_dedup.columnar.documents import ColumnDocuments
 from stream_dedup.columnar.field_tree import field_tree
 from stream_dedup.columnar.json_events import RECORD, Prefixes, read_events
 from stream_dedup.engine.columns import UNREADABLE
-from stream_dedup.engine.engine import Engine
+from stream_dedup.formats.advice import SAMPLE_SIZE
 from stream_dedup.formats.events import STANDARD
-from stream_dedup.formats.values.decoder import DecodedBatch, Decoder, Position
-from stream_dedup.records import BatchResult, Document
+from stream_dedup.formats.values.decoder import DecodedBatch, Decoder, DecodeSome, Position
 from stream_dedup.sketch.compiled import Array, Bytes
 
 # After a batch that was mostly not ordinary, so many are not shown to the kernel.
 _BATCHES_LEFT_OUT = 20
 _NO_PREFIXES = Prefixes.of([(b"", b"")])
-
-# Decodes the records at these indices with the careful decoder, as a batch of their own.
-DecodeSome = Callable[[Sequence[int]], DecodedBatch]
 
 
 class ColumnDecoder:
@@ -41,6 +38,8 @@ class ColumnDecoder:
             chosen = [values[index] for index in indices]
             return self.careful.decode_batch(chosen, position=lambda n: position(indices[n]))
 
+        if self._tree and self.careful.is_sampling and len(values) > SAMPLE_SIZE:
+            self.careful.decode_batch(values[:SAMPLE_SIZE], position=position)  # for its warnings
         if not self.wants_batch():
             return self.careful.decode_batch(values, position=position)
         records = np.zeros(len(values), RECORD)
@@ -49,6 +48,14 @@ class ColumnDecoder:
         records["value_start"] = np.cumsum(sizes) - sizes
         data = np.frombuffer(bytearray().join(values), np.uint8)
         return self.decode_records(data, records, _NO_PREFIXES, np.nan, carefully)
+
+    def decode_rows(self, rows: Any, id_prefix: str, carefully: DecodeSome) -> DecodedBatch:
+        """The documents of a file's `TableRows`. Those with no id are named by their numbers."""
+        from stream_dedup.columnar.arrow.file_rows import decode_rows
+
+        if self.careful.is_sampling:
+            return carefully(range(len(rows)))
+        return decode_rows(rows, self.careful.fields, id_prefix, carefully)
 
     def wants_batch(self) -> bool:
         """Whether the next batch is for `decode_records`, and not all for `careful`. Ask once."""
@@ -68,30 +75,24 @@ class ColumnDecoder:
         assert self._tree
         buffer, events = read_events(data, records, self._tree, prefixes)
         events["received"] = received
-        unsure = np.flatnonzero(events["op"] == UNREADABLE).tolist()
-        if not unsure:
-            return DecodedBatch(ColumnDocuments.of(buffer, events, {}), range(len(events)), {})
-        if 2 * len(unsure) > len(events):
+        if 2 * np.count_nonzero(events["op"] == UNREADABLE) > len(events):
             self._batches_to_leave_out = _BATCHES_LEFT_OUT
-        rest = carefully(unsure)
-        rejected = {unsure[n]: reason for n, reason in rest.rejected.items()}
-        indices = np.delete(np.arange(len(events)), list(rejected))
-        places = np.searchsorted(indices, [unsure[n] for n in rest.indices]).tolist()
-        others = dict(zip(places, rest.documents, strict=True))
-        documents = ColumnDocuments.of(buffer, events.take(indices), others)
-        misfits = {unsure[n] for n in rest.misfits}
-        return DecodedBatch(documents, indices.tolist(), rejected, misfits)
+        return complete(buffer, events, carefully)
 
 
-def add_documents(
-    engine: Engine, documents: Sequence[Document], partitions: Array | None = None
-) -> BatchResult:
-    """`Engine.add_batch`, but documents that are in columns stay there."""
-    if not isinstance(documents, ColumnDocuments):
-        return engine.add_batch(documents, partitions=partitions)
-    if partitions is not None:
-        documents.columns.events["source"] = partitions
-    return engine.add_columns(documents.columns)
+def complete(buffer: Bytes, events: Array, carefully: DecodeSome) -> DecodedBatch:
+    """A batch of the events in a padded buffer. The UNREADABLE are decoded `carefully`."""
+    unsure = np.flatnonzero(events["op"] == UNREADABLE).tolist()
+    if not unsure:
+        return DecodedBatch(ColumnDocuments.of(buffer, events, {}), range(len(events)), {})
+    rest = carefully(unsure)
+    rejected = {unsure[n]: reason for n, reason in rest.rejected.items()}
+    indices = np.delete(np.arange(len(events)), list(rejected))
+    places = np.searchsorted(indices, [unsure[n] for n in rest.indices]).tolist()
+    others = dict(zip(places, rest.documents, strict=True))
+    documents = ColumnDocuments.of(buffer, events.take(indices), others)
+    misfits = {unsure[n] for n in rest.misfits}
+    return DecodedBatch(documents, indices.tolist(), rejected, misfits)
 
 
 def warm_columns() -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from stream_dedup.engine.columns import EVENT, HAS_SEQ, HAS_TEXT, MORE, OPS, SPANS, Columns
 from stream_dedup.engine.conversion import Converter
+from stream_dedup.engine.slices import Events
 from stream_dedup.records import Document, Op
 from stream_dedup.sketch.compiled import Array, Bytes
 from stream_dedup.sketch.simd import PADDING
@@ -74,6 +75,11 @@ class ColumnDocuments(Sequence[Document]):
         )
 
 
+def events_of(documents: Sequence[Document]) -> Events:
+    """For the engine: documents that are in columns stay there."""
+    return documents.columns if isinstance(documents, ColumnDocuments) else documents
+
+
 def join_documents(parts: Sequence[Sequence[Document]]) -> Sequence[Document]:
     """One after the other: in columns, if any part is."""
     parts = [part for part in parts if part]
@@ -118,3 +124,14 @@ def ids_of(documents: Sequence[Document]) -> list[bytes]:
     return [
         view[at:end].tobytes() for at, end in zip(starts, events["id_end"].tolist(), strict=True)
     ]
+
+
+def ops_of(documents: Sequence[Document]) -> list[str]:
+    if not isinstance(documents, ColumnDocuments) or documents.columns.unreadable:
+        return [document.op for document in documents]
+    return [OPS[op] for op in documents.columns.events["op"].tolist()]
+
+
+def scopes_of(documents: Sequence[Document]) -> list[str]:
+    """Empty for one that has none."""
+    return ["" if document.scope is None else str(document.scope) for document in documents]

@@ -24,13 +24,13 @@ from stream_dedup.columnar.json_syntax import (
     word_at,
 )
 from stream_dedup.columnar.json_times import read_time
-from stream_dedup.engine.columns import APPEND, DELETE, HAS_SEQ, MORE, Event
+from stream_dedup.engine.columns import APPEND, DELETE, HAS_SEQ, MORE, QUERY, Event
 from stream_dedup.sketch.compiled import Array, Bytes, Struct, inlined, routine, signed
 
 # One string of a document's text.
 PIECE = np.dtype([(name, "<i8") for name in ("text_number", "start", "end")])
 _NO_NODE = -1
-_PUT, _APPEND, _DELETE = map(as_word, (b'"put"', b'"append"', b'"delete"'))
+_PUT, _APPEND, _DELETE, _QUERY = map(as_word, (b'"put"', b'"append"', b'"delete"', b'"query"'))
 _MOST_DIGITS = 18
 # A URL this short may be a way to write "none".
 _LONGEST_NO_VALUE = 4
@@ -167,6 +167,9 @@ def _read_detail(data: Bytes, start: int, role: int, event: Event) -> int:
     if role == roles.OP and word in (_APPEND, _DELETE):
         event.op = APPEND if word == _APPEND else DELETE
         return start + 8
+    if role == roles.OP and word_at(data, start, 7) == _QUERY:
+        event.op = QUERY
+        return start + 7
     if role == roles.MORE and word_at(data, start, 4) == TRUE:
         event.flags |= MORE
         return start + 4

@@ -11,8 +11,8 @@ from stream_dedup.engine import findings, validation
 from stream_dedup.engine.findings import Finding
 from stream_dedup.engine.notices import Notices
 from stream_dedup.formats.pages.urls import site_of_page
-from stream_dedup.index.entry import APPENDED, DROPPED
-from stream_dedup.records import Alert, BatchResult, DuplicateAlert, PassageAlert
+from stream_dedup.index.entry import APPENDED, DROPPED, QUERIED, WANTS_ANSWER
+from stream_dedup.records import Alert, AnswerAlert, BatchResult, DuplicateAlert, PassageAlert
 from stream_dedup.settings import Settings
 from stream_dedup.sketch.compiled import Array
 
@@ -32,7 +32,9 @@ class Alerter:
     def __init__(self, settings: Settings, notices: Notices) -> None:
         self._notices = notices
         self._max_matches, self._monitors = settings.max_matches, settings.monitor
+        self._has_passages = settings.passages
         self._last_replaced: Finding | None = None
+        self._compared = 0
 
     def report(
         self,
@@ -43,11 +45,15 @@ class Alerter:
         result: BatchResult,
     ) -> None:
         """`events` is the batch's. `position` is the event's place in the last two arguments."""
+        if finding.flags & QUERIED and finding.kind in findings.CONCLUDED:
+            self._report_query(finding, position, result)
+            return
         if not self._monitors:  # or `tracking` raises those that are news
             result.alerts += self.page_alerts(finding)
         if finding.kind == findings.ALERTED:
             if finding.detail >= 0 and not finding.flags & APPENDED:
                 result.dropped.add(position)
+                result.originals[position] = finding.matches[finding.detail].id
                 if (replaced := self._last_replaced) and replaced.order == finding.order:
                     result.replaced[position] = not replaced.flags & DROPPED
         elif finding.kind == findings.REPLACED:
@@ -65,6 +71,8 @@ class Alerter:
                 result.rejected[position] = unreadable[position]
             else:
                 result.rejected[position] = validation.reason(outcome, finding.id, detail)
+        elif finding.kind == findings.BEGUN:
+            result.begun.add(position)
         elif finding.kind == findings.CAPPED:
             self._notices.capped(finding.id)
         elif finding.kind == findings.JUMPED:
@@ -79,6 +87,33 @@ class Alerter:
                 self._notices.unmonitored_crawl(finding.url or "")
         elif finding.kind == findings.OVERLONG:
             self._notices.overlong(finding.id)
+
+    def _report_query(self, finding: Finding, position: int, result: BatchResult) -> None:
+        if finding.flags & WANTS_ANSWER:
+            result.alerts.append(self._answer(finding))
+            result.dropped.add(position)
+        elif finding.matches or finding.passages:
+            # Queries take no number among the events, and each alert needs an id of its own.
+            self._compared += 1
+            finding.order += self._compared
+            # Any match will do as the original, though the reference has it as a duplicate.
+            finding.detail = max(finding.detail, 0)
+            best = finding.matches[finding.detail] if finding.matches else finding.passages[0]
+            result.alerts += self.page_alerts(finding)
+            result.dropped.add(position)
+            result.originals[position] = best.id
+
+    def _answer(self, finding: Finding) -> AnswerAlert:
+        most, time = self._max_matches, iso_time(finding.timestamp)
+        return AnswerAlert(
+            alert_id=_alert_id(f"answer {finding.scope!r} {finding.url!r} {time} ", finding),
+            id=finding.id,
+            url=finding.url,
+            timestamp=time,
+            matches=list(finding.matches[:most]),
+            passages=list(finding.passages[:most]) if self._has_passages else UNSET,
+            scope=finding.scope or UNSET,
+        )
 
     def page_alerts(self, finding: Finding) -> list[Alert]:
         """Its duplicate alert and its passage alert, where it calls for them."""

@@ -9,7 +9,7 @@ import math
 from stream_dedup.engine import concluding, deciding, findings, quoting, resolving
 from stream_dedup.engine.batch import Batch, Prepared, event_keys
 from stream_dedup.engine.job import ALONE, DECIDE, LOOK_UP, RESOLVE, Loop
-from stream_dedup.engine.validation import ACCEPTED, CRAWL_END
+from stream_dedup.engine.validation import ACCEPTED, CRAWL_END, LOOKED_UP
 from stream_dedup.index import buckets, clock, documents, expiry, table
 from stream_dedup.index import entry as entries
 from stream_dedup.index.arrays import NONE, Index, State, entry_of, id_row
@@ -73,10 +73,11 @@ def _displace(
     state, job, head = index.state[0], loop.job[0], header(entry)
     previous = entry_of(index, slot)
     last = header(previous)
-    if head.flags & (APPENDED | STARTED) == APPENDED and job.role != LOOK_UP:
+    inherits_decision = head.flags & (APPENDED | STARTED) == APPENDED and job.role != LOOK_UP
+    if inherits_decision:
         deciding.inherit_decision(head, last)
     if state.has_passages:
-        quoting.inherit(work, job, entry, previous)
+        quoting.inherit(work, entry, previous, inherits_decision)
     # Of a round's own documents, only DECIDE knows the fate.
     is_replaced = not head.flags & (APPENDED | DELETED) and not last.flags & UNDECIDED
     if is_replaced and resolving.is_continued(state, event, previous, head.timestamp):
@@ -120,15 +121,21 @@ def _expire(work: Workspace, index: Index, loop: Loop, position: int) -> None:
         index.state[0].expired += 1
 
 
+@inlined
+def _find_answers(loop: Loop, position: int) -> None:
+    """Move on to the shards' answers for this event."""
+    job, answers = loop.job[0], loop.answers.items
+    job.next_answer = job.answers_end
+    while job.answers_end < len(answers) and answers[job.answers_end].position <= position:
+        job.answers_end += 1
+
+
 @routine
-def _expire_as_answered(work: Workspace, index: Index, loop: Loop, position: int) -> None:
-    """Remove what the shards removed at this event, and move on to the next event's answers."""
+def _expire_as_answered(work: Workspace, index: Index, loop: Loop) -> None:
+    """Remove what the shards removed at this event."""
     job, answers = loop.job[0], loop.answers
-    while job.next_answer < len(answers.items):
-        answer = answers.items[job.next_answer]
-        if answer.position > position:
-            return
-        job.next_answer += 1
+    for at in range(job.next_answer, job.answers_end):
+        answer = answers.items[at]
         if answer.kind == findings.EXPIRED:
             name = findings.id_at(answers, answer.first)
             slot = documents.find(index, name, entries.hash_id(name))
@@ -154,10 +161,12 @@ def _write(
     if state.has_passages:
         quoting.begin(work, index, entry)
     slot = documents.find(index, id_of(entry), keys[id_row(state)])
-    if slot != NONE:
+    if slot != NONE and (head.flags & (APPENDED | DELETED) or not state.keeps_replaced):
         _displace(work, index, loop, position, event, entry, slot)
     if head.flags & DELETED:
         return
+    if head.flags & STARTED and job.role in (ALONE, DECIDE):
+        findings.note(loop.out, job, findings.BEGUN, position, entry)
     if event.key_hash and state.has_keys:
         documents.release_key(index, event.key_hash)
     jumps = state.clock.jumps
@@ -174,6 +183,28 @@ def _write(
         head.flags |= UNDECIDED
     if job.role != LOOK_UP or head.source == job.shard:
         documents.insert(index, entry, keys, event.key_hash, lane_stamp)
+
+
+@routine
+def _answer(
+    work: Workspace,
+    index: Index,
+    loop: Loop,
+    position: int,
+    event: Prepared,
+    entry: Words,
+    keys: Array,
+) -> None:
+    """Look a query up, as if it were put now. Neither the index nor the clock changes."""
+    state, head = index.state[0], header(entry)
+    head.order, earliest = state.events, head.timestamp
+    if not event.is_dated:
+        earliest = clock.undated_times(state.clock, event.received)[1]
+    if state.has_passages:
+        quoting.begin(work, index, entry)
+    since = earliest - state.window
+    count = concluding.look_up(work, index, loop, position, entry, keys, since)
+    concluding.conclude(work, index, loop, position, entry, since, count)
 
 
 @kernel
@@ -195,6 +226,8 @@ def apply(
             break
         if position + table.LOOKAHEAD < count:
             table.prefetch_keys(index, event_keys(batch, position + table.LOOKAHEAD))
+        if job.role == DECIDE:
+            _find_answers(loop, position)
         if event.unresolved:
             draft = view_words(loop.drafts, job.drafted, MAX_ENTRY_WORDS)
             if resolving.resolve(work, index, batch.data, event, entry, keys, draft):
@@ -206,10 +239,13 @@ def apply(
             _write(work, index, loop, position, event, entry, keys)
             if job.role in (ALONE, LOOK_UP):
                 _expire(work, index, loop, position)
+        elif event.outcome == LOOKED_UP:
+            if job.role != RESOLVE:
+                _answer(work, index, loop, position, event, entry, keys)
         elif job.role in (ALONE, DECIDE):
             kind = findings.CRAWLED if event.outcome == CRAWL_END else findings.REFUSED
             findings.note(loop.out, job, kind, position, entry)
         if job.role == DECIDE:
-            _expire_as_answered(work, index, loop, position)
+            _expire_as_answered(work, index, loop)
         position += 1
     return position, job.items, is_oversized(index.state[0])

@@ -1,20 +1,22 @@
-"""The unit of stored state, on disk and on Kafka alike. docs/state-format.md has the whole format.
+"""The unit of stored state, on disk and on Kafka alike. docs/state-format.md has the format."""
 
-"SDUP" | format version, 2 bytes | xxh3-64 of the body, 8 bytes | body, in MessagePack
-"""
-
-import struct
+from typing import Any
 
 import msgspec
-import xxhash
 
 from stream_dedup.errors import StateError
+from stream_dedup.sealing import Seal
 from stream_dedup.settings import OFF_WORDS, Settings, as_option, parse_shingle
 
 FORMAT_VERSION = 2
-_MAGIC = b"SDUP"
-_PREFIX = struct.Struct("<4sHQ")
-_REMEDY = "Restore it from a backup, or remove it to start with an empty index"
+SEAL = Seal(
+    b"SDUP",
+    FORMAT_VERSION,
+    StateError,
+    "the stored state",
+    "Restore it from a backup, or remove it to start with an empty index",
+)
+encode, unwrap, damaged = SEAL.encode, SEAL.unwrap, SEAL.damaged
 
 # Keys with their new values. None removes a key.
 TableChanges = list[tuple[bytes, bytes | None]]
@@ -40,29 +42,19 @@ def sketch_settings(settings: Settings) -> dict[str, str]:
     }
 
 
-def damaged(cause: object) -> StateError:
-    return StateError(f"the stored state is damaged: {cause}. {_REMEDY}")
+class _Opening(msgspec.Struct):
+    """What the chunks of every format have."""
+
+    sketch_settings: dict[str, str]
 
 
-def encode(chunk: Chunk) -> bytes:
-    body = msgspec.msgpack.encode(chunk)
-    return _PREFIX.pack(_MAGIC, FORMAT_VERSION, xxhash.xxh3_64_intdigest(body)) + body
-
-
-def unwrap(data: bytes) -> tuple[int, memoryview]:
-    """A chunk's format version and its body. Raises StateError if it is damaged or too new."""
-    if len(data) < _PREFIX.size or data[: len(_MAGIC)] != _MAGIC:
-        raise damaged("a part of it is not stream-dedup state")
-    _, version, checksum = _PREFIX.unpack_from(data)
-    if not 1 <= version <= FORMAT_VERSION:
-        raise StateError(
-            f"the stored state has format version {version}, and this release reads up to version "
-            f"{FORMAT_VERSION}. Upgrade stream-dedup"
-        )
-    body = memoryview(data)[_PREFIX.size :]
-    if xxhash.xxh3_64_intdigest(body) != checksum:
-        raise damaged("a checksum does not match")
-    return version, body
+def settings_of_chunk(data: bytes) -> dict[str, Any]:
+    """The fields of Settings under which a chunk can be read. Undoes `sketch_settings`."""
+    stored = SEAL.decode(data, _Opening).sketch_settings
+    return {
+        name.replace("-", "_"): int(value) if value.isdecimal() else value or True
+        for name, value in stored.items()
+    }
 
 
 def check_settings(stored: dict[str, str], settings: Settings) -> None:

@@ -37,13 +37,13 @@ def coerce(document: Document) -> tuple[Any, ...]:
     op, key = OPS[OPS.index(document.op)], bytes(memoryview(document.key or b""))
     received = _seconds("received", document.received)
     name = _id("id", document.id)
-    scope = None if _is_missing(document.scope) else _id("scope", document.scope)
+    scope = None if is_missing(document.scope) else _id("scope", document.scope)
     if op == "delete":
         return name, None, None, None, op, False, None, received, None, None, key, scope, 0
     content, flags = _content(document)
     more = document.more is not False and _more(document.more)
-    seq = None if _is_missing(document.seq) else _seq(document.seq)
-    url = None if _is_missing(document.url) else _text("url", document.url).decode()
+    seq = None if is_missing(document.seq) else _seq(document.seq)
+    url = None if is_missing(document.url) else _text("url", document.url).decode()
     time = _seconds("timestamp", document.timestamp)
     return name, content, url, time, op, more, seq, received, None, None, key, scope, flags
 
@@ -54,7 +54,7 @@ def _more(value: Any) -> bool:
     return bool(value)
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     """None, and what tables have in its place: NaN, NaT and pandas' NA."""
     if value is None or type(value) is str:
         return value is None
@@ -103,7 +103,7 @@ def _seq(value: Any) -> int:
 
 
 def _seconds(field: str, value: Any) -> float:
-    if _is_missing(value):
+    if is_missing(value):
         return math.nan
     if isinstance(value, str):
         try:
@@ -127,11 +127,11 @@ def _seconds(field: str, value: Any) -> float:
 def _content(document: Document) -> tuple[bytes, int]:
     """The content's bytes, and a flag for each kind of content that the document has."""
     content, flags = b"", 0
-    if not _is_missing(document.text):
+    if not is_missing(document.text):
         content, flags = _text("text", document.text), HAS_TEXT
-    if document.tokens is not None and not _is_missing(document.tokens):
+    if document.tokens is not None and not is_missing(document.tokens):
         content, flags = hash_tokens(document.tokens), flags | HAS_TOKENS
-    if not _is_missing(document.html):
+    if not is_missing(document.html):
         from stream_dedup.formats.pages.content import main_text
 
         page = _text("html", document.html).decode()

@@ -11,10 +11,12 @@ import numpy as np
 from stream_dedup.sketch.compiled import Array, Bytes, Struct
 
 # `op`. An event that its source could not read keeps its place, so that positions stay the same.
-PUT, APPEND, DELETE, CRAWLED, UNREADABLE = range(5)
-OPS = ("put", "append", "delete", "crawled")
+PUT, APPEND, DELETE, CRAWLED, QUERY, UNREADABLE = range(6)
+OPS = ("put", "append", "delete", "crawled", "query")
 # Bits of `flags`. Tokens are the distinct 64-bit hashes of a set, and HTML is its main text.
 HAS_TEXT, HAS_HTML, HAS_TOKENS, HAS_SEQ, MORE = 1, 2, 4, 8, 16
+# A query that gets no answer, but the alerts that a put would raise.
+AS_PUT = 32
 SPANS = ("id", "url", "key", "content")
 
 EVENT = np.dtype(
@@ -42,8 +44,9 @@ class Columns(NamedTuple):
     # Why each UNREADABLE event is, by position.
     unreadable: dict[int, str]
 
-    def part(self, start: int, end: int) -> "Columns":
-        """The events from `start` to `end`, in arrays that kernels can take."""
+    def part(self, positions: slice) -> "Columns":
+        """The events at these positions, in arrays that kernels can take."""
+        start, end = positions.start, positions.stop
         unreadable = {at - start: why for at, why in self.unreadable.items() if start <= at < end}
         events = np.ascontiguousarray(self.events[start:end], EVENT)
         return Columns(np.ascontiguousarray(self.data, np.uint8), events, unreadable)

@@ -4,7 +4,7 @@ from stream_dedup.engine import deciding, findings, quoting
 from stream_dedup.engine.job import DECIDE, LOOK_UP, Loop
 from stream_dedup.index import buckets, matching
 from stream_dedup.index.arrays import NONE, Index, entry_of
-from stream_dedup.index.entry import header, is_matchable, sketch_of
+from stream_dedup.index.entry import WANTS_ANSWER, header, is_matchable, sketch_of
 from stream_dedup.index.sections import passage_keys
 from stream_dedup.sketch import layout
 from stream_dedup.sketch.compiled import Array, Struct, Words, inlined, routine
@@ -13,16 +13,14 @@ from stream_dedup.sketch.workspace import Workspace
 
 
 @routine
-def _add_answered_matches(index: Index, loop: Loop, position: int, count: int) -> int:
+def _add_answered_matches(index: Index, loop: Loop, count: int) -> int:
     """Add the shards' matches for an event to `count` candidates, and return the sum.
 
     Such a candidate has the complement of its number in the answers for a slot.
     """
     job, answers = loop.job[0], loop.answers
-    for at in range(job.next_answer, len(answers.items)):
+    for at in range(job.next_answer, job.answers_end):
         answer = answers.items[at]
-        if answer.position > position:
-            break
         for number in range(answer.first + 1, answer.first + 1 + answer.matches):
             answered, match = answers.documents[number], index.candidates[count]
             match.slot, match.similarity, match.kept = ~number, answered.similarity, answered.kept
@@ -48,7 +46,7 @@ def look_up(
         count = matching.find_matches(work, index, entry, state.threshold, since)
         if state.capped and state.capped_buckets == 1:
             findings.note(loop.out, job, findings.CAPPED, position, entry)
-    return _add_answered_matches(index, loop, position, count) if job.role == DECIDE else count
+    return _add_answered_matches(index, loop, count) if job.role == DECIDE else count
 
 
 @inlined
@@ -88,7 +86,7 @@ def conclude(
     end, alerts_passages = count, False
     has_keys = key_count(keys) > 0 and is_matchable(entry)
     if has_keys:
-        found = quoting.look_up(work, index, loop, position, entry, since, count)
+        found = quoting.look_up(work, index, loop, entry, since, count)
         end = min(found, count + job.most_passages)
         matching.sort_best(index.candidates, count, found, end - count)
     # A watched page is the original, whenever it comes.
@@ -101,7 +99,8 @@ def conclude(
         alerts_passages = has_keys and quoting.decide(work, index, loop, entry, count, end)
         if key_count(keys) == MAX_KEYS:
             findings.note(loop.out, job, findings.OVERLONG, position, entry)
-    if not (alerts or alerts_passages) and (job.role == LOOK_UP or not job.tracks_mirrors):
+    is_awaited = job.role != LOOK_UP and (job.tracks_mirrors or head.flags & WANTS_ANSWER != 0)
+    if not (alerts or alerts_passages or is_awaited):
         return
     kind = findings.ALERTED if alerts else findings.WRITTEN
     finding = findings.note(loop.out, job, kind, position, entry)

@@ -121,6 +121,11 @@ def _fill(
     return _DONE, position, at
 
 
+def _has_small_number_id(row: Any) -> bool:
+    """Such ids are too common to be left to `coerce`."""
+    return row is not None and type(row[_ID]) is int and row[_ID].bit_length() <= 64
+
+
 class Converter:
     """Converts up to `most` documents at a time, in buffers that its next call overwrites."""
 
@@ -140,6 +145,8 @@ class Converter:
         if len(self._data) > _MOST_BYTES_KEPT:
             self._allocate(_FIRST_BYTES, 0)
         rows: list[Any] = [astuple(each) if type(each) is Document else None for each in documents]
+        if rows and _has_small_number_id(rows[0]):
+            rows = [(str(row[_ID]), *row[1:]) if _has_small_number_id(row) else row for row in rows]
         events, position, at = self._events[: len(rows)], 0, 0
         unreadable: dict[int, str] = {}
         while True:

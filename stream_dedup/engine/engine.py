@@ -5,18 +5,19 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from stream_dedup.engine import findings
 from stream_dedup.engine.alerting import Alerter
 from stream_dedup.engine.batch import Batch
-from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.interrupts import deferring_interrupts
 from stream_dedup.engine.notices import Notices
-from stream_dedup.engine.preparing import SLICE, Preparer
+from stream_dedup.engine.preparing import Preparer
 from stream_dedup.engine.relay import relay
 from stream_dedup.engine.runner import Runner
+from stream_dedup.engine.slices import Events, Slices, slices_of
 from stream_dedup.engine.tracking import Tracking
 from stream_dedup.engine.watching import watch_marker, watched_sites
 from stream_dedup.errors import SettingsError, StateError
@@ -68,7 +69,9 @@ class Engine:
         self.alerter = Alerter(settings, self.notices)
         self.tracking = Tracking(settings, self.alerter)
         self.preparers = [Preparer(settings, self.watch_mark) for _ in range(threads)]
-        self._lock = threading.Lock()
+        # How many rows of tables have been given their numbers as ids.
+        self.numbered_rows = 0
+        self._lock = threading.RLock()
         self._half_applied = False
         _engines.add(self)
 
@@ -107,25 +110,40 @@ class Engine:
             self._apply(prepared, 0, self.tracking.facts_of((document,)), result)
         return result
 
-    def add_batch(
-        self, documents: Sequence[Document], *, partitions: Sequence[int] | None = None
-    ) -> BatchResult:
+    def add_batch(self, events: Events, *, partitions: Sequence[int] | None = None) -> BatchResult:
         """Apply events in order. `partitions` is stored, so that state can be sharded later."""
+        return self.add_slices(slices_of(events, partitions), self.tracking.facts_of(events))
 
-        def slice_at(preparer: Preparer, start: int) -> Columns:
-            columns = preparer.converter.to_columns(documents[start : start + SLICE])
-            if partitions is not None:
-                columns.events["source"] = partitions[start : start + SLICE]
-            return columns
+    def add_slices(
+        self, slices: Slices, facts: Mapping[int, PageFacts] | None = None
+    ) -> BatchResult:
+        """The same, with no Python object for an event that has no finding.
 
-        return self._add_slices(len(documents), slice_at, self.tracking.facts_of(documents))
-
-    def add_columns(self, columns: Columns) -> BatchResult:
-        """Apply events in order, with no Python object for one that has no finding.
-
-        The monitor would know these by their tokens alone, so give it documents instead.
+        Without its `facts`, the monitor would know a page by its tokens alone.
         """
-        return self._add_slices(len(columns.events), lambda _, at: columns.part(at, at + SLICE), {})
+        result, now = BatchResult(), time.time()
+
+        def prepare(preparer: Preparer, at: slice) -> _Prepared:
+            columns = slices.columns_at(preparer.converter, at)
+            return preparer.prepare(columns, now), columns.unreadable
+
+        with self.turn(), deferring_interrupts() as raise_if_interrupted:
+
+            def apply(prepared: _Prepared, at: slice) -> None:
+                raise_if_interrupted()
+                if not at.start and slices.are_puts and not self.settings.window:
+                    self._make_room(slices.length)
+                self._apply(prepared, at.start, facts or {}, result)
+
+            relay(self.preparers, slices.cut(len(self.preparers)), prepare, apply)
+        return result
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Keeps other threads out. Raises StateError as `check_whole` does."""
+        with self._lock:
+            self.check_whole()
+            yield
 
     def check_whole(self) -> None:
         """Raises StateError if an exception broke off a change to the index."""
@@ -135,28 +153,13 @@ class Engine:
                 "duplicates from now on: make a new one"
             )
 
-    def _add_slices(
-        self, count: int, slice_at: Callable[[Preparer, int], Columns], facts: dict[int, PageFacts]
-    ) -> BatchResult:
-        result, now = BatchResult(), time.time()
-
-        def prepare(preparer: Preparer, start: int) -> _Prepared:
-            columns = slice_at(preparer, start)
-            return preparer.prepare(columns, now), columns.unreadable
-
-        with self._lock:
-            self.check_whole()
-            with deferring_interrupts() as raise_if_interrupted:
-
-                def apply(prepared: _Prepared, start: int) -> None:
-                    raise_if_interrupted()
-                    self._apply(prepared, start, facts, result)
-
-                relay(self.preparers, range(0, count, SLICE), prepare, apply)
-        return result
+    def _make_room(self, puts: int) -> None:
+        self._half_applied = True
+        self.store.make_room(documents=min(len(self) + puts, self.settings.max_docs) + 1)
+        self._half_applied = False
 
     def _apply(
-        self, prepared: _Prepared, start: int, facts: dict[int, PageFacts], result: BatchResult
+        self, prepared: _Prepared, start: int, facts: Mapping[int, PageFacts], result: BatchResult
     ) -> None:
         batch, unreadable = prepared
         if unreadable:
@@ -174,7 +177,7 @@ class Engine:
 def _renew_locks() -> None:
     """A thread that held one does not exist in a forked process."""
     for engine in _engines:
-        engine._lock = threading.Lock()
+        engine._lock = threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):

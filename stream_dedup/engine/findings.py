@@ -33,7 +33,9 @@ from stream_dedup.sketch.simd import PADDING
     JUMPED,  # the stream's time moved by more than a window
     CRAWLED,  # the crawl of a site has ended
     OVERLONG,  # a document has more passage keys than are kept
-) = range(10)
+    BEGUN,  # an append had nothing to add to, and so began a document
+) = range(11)
+CONCLUDED = (ALERTED, WRITTEN)
 
 FINDING = np.dtype(
     [

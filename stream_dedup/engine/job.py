@@ -22,9 +22,10 @@ JOB = np.dtype(
         # The mirror tracker hears of every document, and of all matches of a page this long.
         ("tracks_mirrors", "?"),
         ("least_page_units", "i8"),
-        # The most matches that the answers have for one event, and the next answer to read.
+        # The most matches that the answers have for one event, and where this event's answers are.
         ("most_answered", "i8"),
         ("next_answer", "i8"),
+        ("answers_end", "i8"),
         # How much of `Loop.out` and `Loop.drafts` is filled.
         ("items", "i8"),
         ("documents", "i8"),

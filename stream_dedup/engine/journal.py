@@ -1,6 +1,7 @@
 """An engine's state as a log of chunks: what changed, a full checkpoint, and the way back."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import msgspec
 import numpy as np
@@ -10,6 +11,7 @@ from stream_dedup.engine.chunks import Chunk, TableChanges
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.tracking import Tracking
 from stream_dedup.index import packing, rebuilding
+from stream_dedup.index.arrays import PROGRESS
 from stream_dedup.settings import Settings
 
 _TABLE_BYTES_PER_CHUNK = 1 << 19
@@ -35,12 +37,13 @@ def _in_groups(entries: Iterable[tuple[bytes, bytes | None]]) -> Iterator[TableC
 class Journal:
     """Store its chunks in the order they are made, and never call it while a batch runs."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, *, follows_changes: bool = True) -> None:
+        """Following them takes memory until `changes` is called."""
         engine.check_whole()
         self._store, self._tables = engine.store, engine.tracking.tables
         self._sketch_settings = chunks.sketch_settings(engine.settings)
         self._saved_progress = self._store.progress
-        for table in self._tables.values():
+        for table in self._tables.values() if follows_changes else ():
             table.record_changes()
 
     @property
@@ -88,6 +91,24 @@ class Journal:
         return chunks.encode(Chunk(self._sketch_settings, self._store.progress, packed, named))
 
 
+def read_chunks(stored: Iterable[bytes], settings: Settings) -> Iterator[tuple[int, Chunk]]:
+    """Each one's format version, and its content as of today. Raises StateError."""
+    for data in stored:
+        version, body = chunks.unwrap(data)
+        with _as_damage():
+            chunk = format_1.read_chunk(body, settings) if version == 1 else _decode(body)
+        chunks.check_settings(chunk.sketch_settings, settings)
+        yield version, chunk
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, msgspec.DecodeError) as error:
+        raise chunks.damaged(error) from None
+
+
 def restore(
     settings: Settings, stored: Iterable[bytes], threads: int = 1, *, partition: int | None = None
 ) -> Engine:
@@ -98,15 +119,10 @@ def restore(
     engine = Engine(settings, threads)
     store, version = engine.store, chunks.FORMAT_VERSION
     kept: dict[str, tables.Entries] = {name: {} for name in engine.tracking.tables}
-    for data in stored:
-        version, body = chunks.unwrap(data)
-        try:
-            chunk = format_1.read_chunk(body, settings) if version == 1 else _decode(body)
-            chunks.check_settings(chunk.sketch_settings, settings)
+    for version, chunk in read_chunks(stored, settings):  # noqa: B007
+        with _as_damage():
             packing.unpack(store, chunk.slots, partition)
             store.progress = chunk.progress
-        except (ValueError, msgspec.DecodeError) as error:
-            raise chunks.damaged(error) from None
         is_ours = partition in (None, tables.MIRROR_PARTITION)
         for name, table in kept.items():
             tables.replay(table, chunk.tables.get(name) if is_ours else None)
@@ -115,4 +131,24 @@ def restore(
     rebuilding.mark_watched(store, engine.watch_mark)
     rebuilding.rebuild(settings, store, engine.runner.workspace)
     engine.tracking = Tracking(settings, engine.alerter, kept)
+    return engine
+
+
+def merge_checkpoints(settings: Settings, checkpoints: Iterable[Chunk], threads: int = 1) -> Engine:
+    """An engine with the documents of several checkpoints, to compare others with.
+
+    Documents that have one id all stay matchable, those that are added later included. So it
+    is not to be saved.
+    """
+    engine = Engine(settings, threads)
+    store = engine.store
+    store.state["keeps_replaced"] = True
+    for chunk in checkpoints:
+        with _as_damage():
+            words, first = np.frombuffer(bytearray(chunk.slots), np.uint64), store.state["slot_top"]
+            packing.unpack(store, packing.renumber(words, first), None)
+            events = np.frombuffer(chunk.progress, PROGRESS)["events"][0]
+        store.state["events"] = max(store.state["events"], events)
+    rebuilding.mark_watched(store, engine.watch_mark)
+    rebuilding.rebuild(settings, store, engine.runner.workspace)
     return engine

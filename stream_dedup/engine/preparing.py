@@ -17,7 +17,9 @@ from stream_dedup.index.entry import (
     MAX_ENTRY_WORDS,
     NO_SEQ,
     OPEN,
+    QUERIED,
     SCOPED,
+    WANTS_ANSWER,
     entry_at,
     header,
     header_field,
@@ -36,8 +38,7 @@ from stream_dedup.sketch.hashing import ONE, ZERO, hash_bytes
 from stream_dedup.sketch.intrinsics import fill_bytes, view_bytes, view_words
 from stream_dedup.sketch.workspace import new_workspace
 
-# Few enough that texts and entries are still in cache when they meet the index.
-SLICE = 512
+LONGEST_SLICE = 4_096
 
 
 @inlined
@@ -72,6 +73,8 @@ def _start_entry(data: Bytes, given: Event, event: Prepared, entry: Words) -> No
     if given.op == columns.DELETE:
         head.flags |= DELETED
         return
+    if given.op == columns.QUERY:
+        head.flags |= QUERIED | WANTS_ANSWER * (not given.flags & columns.AS_PUT)
     head.flags |= OPEN * (given.flags & columns.MORE != 0) | APPENDED * (given.op == columns.APPEND)
     if head.seq != NO_SEQ or event.drops_resend:
         size = given.content_end - given.content_start
@@ -93,12 +96,11 @@ def _prepare(
         fill_bytes(room, 8 * entries.HEADER_WORDS, 0)
         head.words = entries.HEADER_WORDS
         _describe(data, given[position], now, drop_resends, event)
-        if event.outcome != validation.ACCEPTED:
-            event.unresolved = False
-            if event.outcome == validation.CRAWL_END:
-                _start_entry(data, given[position], event, room)
-        else:
+        event.unresolved &= event.outcome == validation.ACCEPTED
+        has_content = event.outcome in (validation.ACCEPTED, validation.LOOKED_UP)
+        if has_content or event.outcome == validation.CRAWL_END:
             _start_entry(data, given[position], event, room)
+        if has_content:
             if not head.flags & (APPENDED | DELETED):
                 sketch_content(work, data, event, view_words(room, 0, 0), room)
                 if entries.is_matchable(entry_at(room, 0)):
@@ -110,16 +112,16 @@ def _prepare(
 
 
 class Preparer:
-    """Prepares up to SLICE events at a time, in buffers that its next call overwrites."""
+    """Prepares up to LONGEST_SLICE events at a time, in buffers that the next call overwrites."""
 
     def __init__(self, settings: Settings, watch_mark: Callable[[str], int] | None) -> None:
         bands, self._rows = settings.banding
         self._drop_resends, self._watch_mark = bool(settings.drop_resends), watch_mark
         self._workspace = new_workspace(settings)
-        self.converter = Converter(SLICE)
-        self._events = np.zeros(SLICE, PREPARED)
-        self._entries = np.empty(SLICE * 128 + MAX_ENTRY_WORDS, np.uint64)
-        self._keys = np.zeros((SLICE, bands + 2), np.uint32)
+        self.converter = Converter(LONGEST_SLICE)
+        self._events = np.zeros(LONGEST_SLICE, PREPARED)
+        self._entries = np.empty(LONGEST_SLICE * 128 + MAX_ENTRY_WORDS, np.uint64)
+        self._keys = np.zeros((LONGEST_SLICE, bands + 2), np.uint32)
         # How much of the last batch's entries is in use.
         self.words = 0
 

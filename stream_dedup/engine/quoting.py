@@ -5,10 +5,10 @@ carriers and each candidate's hits, and deciding measures the candidates again.
 """
 
 from stream_dedup.engine import findings
-from stream_dedup.engine.job import LOOK_UP, Loop
+from stream_dedup.engine.job import Loop
 from stream_dedup.index import matching, passages, postings
 from stream_dedup.index.arrays import Index, entry_of
-from stream_dedup.index.entry import APPENDED, STARTED, header, sketch_of
+from stream_dedup.index.entry import header, sketch_of
 from stream_dedup.index.sections import passage_keys
 from stream_dedup.sketch.compiled import Struct, Words, inlined, routine, signed
 from stream_dedup.sketch.passage_layout import head_of, key_count
@@ -21,37 +21,35 @@ _HALF, _NEARLY_ALL = 0.5, 0.8
 
 @routine
 def begin(work: Workspace, index: Index, entry: Words) -> None:
-    """Call this first, for each accepted event."""
+    """Call this first, for each document that is written or looked up."""
     postings.prefetch_keys(index, passage_keys(entry))
     passages.begin(work, passage_keys(entry))
 
 
 @routine
-def inherit(work: Workspace, job: Struct, entry: Words, previous: Words) -> None:
+def inherit(work: Workspace, entry: Words, previous: Words, with_decision: bool) -> None:
     """Take over what a new version must know of the one that it displaces."""
     keys, earlier = passage_keys(entry), passage_keys(previous)
     if len(keys) and len(earlier):
         passages.recall_counts(work, keys, earlier)
-        if header(entry).flags & (APPENDED | STARTED) == APPENDED and job.role != LOOK_UP:
+        if with_decision:
             head_of(keys).alerted = head_of(earlier).alerted
 
 
 @routine
 def look_up(
-    work: Workspace, index: Index, loop: Loop, position: int, entry: Words, since: float, count: int
+    work: Workspace, index: Index, loop: Loop, entry: Words, since: float, count: int
 ) -> int:
     """After `count` whole matches, list the candidates that share a passage. Returns the sum."""
-    _take_answered_carriers(work, loop, position)
+    _take_answered_carriers(work, loop)
     count = _find_own(work, index, entry, since, count)
-    return _find_answered(work, index, loop, position, passage_keys(entry), count)
+    return _find_answered(work, index, loop, passage_keys(entry), count)
 
 
 @inlined
-def _take_answered_carriers(work: Workspace, loop: Loop, position: int) -> None:
+def _take_answered_carriers(work: Workspace, loop: Loop) -> None:
     answers = loop.answers
-    for at in range(loop.job[0].next_answer, len(answers.items)):
-        if answers.items[at].position > position:
-            break
+    for at in range(loop.job[0].next_answer, loop.job[0].answers_end):
         subject = answers.documents[answers.items[at].first]
         for hit in range(subject.hits_at, subject.hits_at + subject.hits):
             passages.note_carriers(work, answers.hits[hit].key, signed(answers.hits[hit].value))
@@ -80,14 +78,10 @@ def _find_own(work: Workspace, index: Index, entry: Words, since: float, matches
 
 
 @inlined
-def _find_answered(
-    work: Workspace, index: Index, loop: Loop, position: int, keys: Words, count: int
-) -> int:
+def _find_answered(work: Workspace, index: Index, loop: Loop, keys: Words, count: int) -> int:
     state, scratch, answers = index.state[0], work.passages, loop.answers
-    for at in range(loop.job[0].next_answer, len(answers.items)):
+    for at in range(loop.job[0].next_answer, loop.job[0].answers_end):
         answer = answers.items[at]
-        if answer.position > position:
-            break
         first = answer.first + 1 + answer.matches
         for number in range(first, first + answer.passages):
             other, match, hits = answers.documents[number], index.candidates[count], 0

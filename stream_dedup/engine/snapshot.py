@@ -1,51 +1,73 @@
-"""An engine's state in a folder.
+"""An engine's state in a snapshot, and in a folder.
 
-    snapshot          chunks, each after its length; then a length of 0 and a checksum of them all
-    restore-point-*   an earlier snapshot, which the present one names
-    lock
-
-The chunks are a checkpoint of the engine, and then at most one note: bytes of the caller's that
-are saved with the state or not at all.
-
-    "SDNT" | note version, 2 bytes | xxh3-64 of the body, 8 bytes | body, in MessagePack
+snapshot          see `snapshot_file`
+restore-point-*   an earlier snapshot, which the present one names
+lock
 """
 
-import itertools
 import os
 import shutil
-import struct
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Any, BinaryIO, Self
 
-import msgspec
-import xxhash
 from filelock import FileLock, Timeout
 
-from stream_dedup.engine.chunks import damaged
+from stream_dedup.engine.chunks import damaged, settings_of_chunk
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal, restore
 from stream_dedup.engine.snapshot_file import (
-    NOTE_MAGIC,
+    RESTORE_POINT,
     SNAPSHOT,
-    read_length,
+    Note,
+    read_note,
     state_chunks,
-    write_chunks,
+    write_snapshot,
 )
 from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings
 
-_NOTE_VERSION = 1
-_NOTE_PREFIX = struct.Struct("<4sHQ")
-_RESTORE_POINT = "restore-point-"
+
+def write_engine(
+    snapshot: BinaryIO, engine: Engine, note: bytes = b"", restore_point: str | None = None
+) -> None:
+    """Write a snapshot. Other threads' calls to the engine wait for it."""
+    with engine.turn():
+        whole = Note(note, restore_point, engine.settings.given, engine.numbered_rows)
+        write_snapshot(snapshot, Journal(engine, follows_changes=False).checkpoint(), whole)
 
 
-class _Note(msgspec.Struct):
-    content: bytes
-    # The file's name. None stands for an empty index.
-    restore_point: Annotated[str, msgspec.Meta(pattern=f"^{_RESTORE_POINT}[0-9a-f]+$")] | None
+def read_engine(snapshot: BinaryIO, settings: Settings, threads: int = 1) -> Engine:
+    """Raises StateError for a snapshot that is damaged, or of no use under these settings."""
+    engine = restore(settings, state_chunks(snapshot), threads)
+    engine.numbered_rows = read_note(snapshot).numbered_rows
+    return engine
+
+
+def saved_settings(snapshot: BinaryIO) -> Mapping[str, Any]:
+    """The fields of Settings that a snapshot was saved with. Format 1 knew only a few."""
+    settings = read_note(snapshot).settings
+    if settings is None:
+        settings = settings_of_chunk(next(state_chunks(snapshot), b""))
+    for name in settings.keys() - Settings.__dataclass_fields__.keys():
+        raise StateError(f"the stored state has the setting {name!r}. Upgrade stream-dedup")
+    return settings
+
+
+@contextmanager
+def open_snapshot(folder: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """To read a folder and leave it as it is. A save replaces the file whole, so needs no lock."""
+    try:
+        with Path(folder, SNAPSHOT).open("rb") as snapshot:
+            yield snapshot
+    except (FileNotFoundError, NotADirectoryError):
+        raise StateError(f"{folder} is no folder with saved state") from None
+    except OSError as error:
+        raise StateError(f"cannot read the state in {folder}: {error.strerror}") from None
+    except StateError as error:
+        raise StateError(f"{folder}: {error}") from None
 
 
 class StateDirectory:
@@ -73,7 +95,7 @@ class StateDirectory:
     def load_restore_point(self, settings: Settings, threads: int = 1) -> Engine:
         """The engine that the folder held before the last save with `new_restore_point`."""
         with self._naming_the_folder():
-            name = self._restore_point()
+            name = self._read_note().restore_point
             if name and not (self.folder / name).exists():
                 raise damaged(f"the file {name} is missing")
             return _load(self.folder / name if name else None, settings, threads)
@@ -81,7 +103,7 @@ class StateDirectory:
     def note(self) -> bytes:
         """The note of the last save, which is empty if it had none. Reads no index."""
         with self._naming_the_folder():
-            return note.content if (note := self._read_note()) else b""
+            return self._read_note().content
 
     def save(self, engine: Engine, note: bytes = b"", *, new_restore_point: bool = False) -> None:
         """Replace the snapshot. A crash leaves the old one or the new one, whole.
@@ -90,19 +112,22 @@ class StateDirectory:
         point, or with `new_restore_point` makes one of the snapshot that it replaces.
         """
         with self._naming_the_folder():
-            chunks: Iterable[bytes] = Journal(engine).checkpoint()
             kept = None
-            if note:
-                kept = self._copy_snapshot() if new_restore_point else self._restore_point()
-                chunks = itertools.chain(chunks, [_encode_note(_Note(note, kept))])
+            if note and new_restore_point:
+                kept = self._copy_snapshot()
+            elif note:
+                kept = self._read_note().restore_point
             draft = self.folder / "snapshot.draft"
             try:
-                write_chunks(draft, chunks)
+                with draft.open("wb") as snapshot:
+                    write_engine(snapshot, engine, note, kept)
+                    snapshot.flush()
+                    os.fsync(snapshot.fileno())
                 draft.replace(self._snapshot)
             finally:
                 draft.unlink(missing_ok=True)
             sync_folder(self.folder)
-            for restore_point in self.folder.glob(_RESTORE_POINT + "*"):
+            for restore_point in self.folder.glob(RESTORE_POINT + "*"):
                 if restore_point.name != kept:
                     restore_point.unlink()
 
@@ -119,24 +144,16 @@ class StateDirectory:
         except StateError as error:
             raise StateError(f"{self.folder}: {error}") from None
 
-    def _read_note(self) -> _Note | None:
+    def _read_note(self) -> Note:
         if not self._snapshot.exists():
-            return None
+            return Note()
         with self._snapshot.open("rb") as snapshot:
-            while length := read_length(snapshot):
-                start = snapshot.read(min(length, len(NOTE_MAGIC)))
-                if start == NOTE_MAGIC:
-                    return _decode_note(start + snapshot.read(length - len(start)))
-                snapshot.seek(length - len(start), os.SEEK_CUR)
-        return None
-
-    def _restore_point(self) -> str | None:
-        return note.restore_point if (note := self._read_note()) else None
+            return read_note(snapshot)
 
     def _copy_snapshot(self) -> str | None:
         if not self._snapshot.exists():
             return None
-        name = _RESTORE_POINT + uuid.uuid4().hex[:12]
+        name = RESTORE_POINT + uuid.uuid4().hex[:12]
         link_or_copy(self._snapshot, self.folder / name)
         return name
 
@@ -165,25 +182,4 @@ def _load(path: Path | None, settings: Settings, threads: int) -> Engine:
     if path is None:
         return Engine(settings, threads)
     with path.open("rb") as snapshot:
-        return restore(settings, state_chunks(snapshot), threads)
-
-
-def _encode_note(note: _Note) -> bytes:
-    body = msgspec.msgpack.encode(note)
-    return _NOTE_PREFIX.pack(NOTE_MAGIC, _NOTE_VERSION, xxhash.xxh3_64_intdigest(body)) + body
-
-
-def _decode_note(chunk: bytes) -> _Note:
-    try:
-        _, version, checksum = _NOTE_PREFIX.unpack_from(chunk)
-        if version != _NOTE_VERSION:
-            raise StateError(
-                f"the stored state has a note of format version {version}, and this release "
-                f"reads version {_NOTE_VERSION}. Upgrade stream-dedup"
-            )
-        body = chunk[_NOTE_PREFIX.size :]
-        if xxhash.xxh3_64_intdigest(body) != checksum:
-            raise damaged("a checksum does not match")
-        return msgspec.msgpack.decode(body, type=_Note)
-    except (struct.error, msgspec.DecodeError) as error:
-        raise damaged(error) from None
+        return read_engine(snapshot, settings, threads)

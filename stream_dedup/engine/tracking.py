@@ -9,24 +9,25 @@ from msgspec.structs import replace
 
 from stream_dedup.engine import findings, tables, validation
 from stream_dedup.engine.alerting import Alerter, iso_time
+from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.findings import Finding
 from stream_dedup.engine.monitoring import to_report
+from stream_dedup.engine.slices import Events
 from stream_dedup.engine.tables import Entries, ScopedTable
 from stream_dedup.engine.watching import watched_sites
 from stream_dedup.formats.pages.urls import site_of_page
-from stream_dedup.index.entry import DELETED, OPEN
+from stream_dedup.index.entry import DELETED, OPEN, QUERIED
 from stream_dedup.mirrors.monitor.facts import PageFacts, facts_of
 from stream_dedup.mirrors.monitor.judging import Moment
 from stream_dedup.mirrors.monitor.monitor import Arrival, Monitor
 from stream_dedup.mirrors.monitor.overview import read_overview
 from stream_dedup.mirrors.monitor.results import Overview
 from stream_dedup.mirrors.tracker import MirrorTracker
-from stream_dedup.records import BatchResult, Document, Match, MirrorAlert, SiteAlert
+from stream_dedup.records import BatchResult, Match, MirrorAlert, SiteAlert
 from stream_dedup.settings import Settings, units_per_word
 from stream_dedup.sketch.compiled import Array
 
 _OnSite = TypeVar("_OnSite", MirrorAlert, SiteAlert)
-_COMPLETE = (findings.ALERTED, findings.WRITTEN)
 _UNINDEXED = (findings.WITHDRAWN, findings.EXPIRED)
 _SENT_AGAIN = (validation.RESEND, validation.REPEAT)
 
@@ -62,9 +63,11 @@ class Tracking:
             self.tables[tables.MONITOR].add(scope, monitor.ledger)
         return tracker
 
-    def facts_of(self, documents: Sequence[Document]) -> dict[int, PageFacts]:
-        """What `follow` needs to know of these, by position. Changes nothing."""
-        return facts_of(documents, self.watched) if self._monitors else {}
+    def facts_of(self, events: Events) -> dict[int, PageFacts]:
+        """What `follow` needs to know of these, by position. Columns tell nothing."""
+        if not self._monitors or isinstance(events, Columns):
+            return {}
+        return facts_of(events, self.watched)
 
     def overview(self) -> Overview:
         """The monitor's, with no pages. It is the same object until it may have changed."""
@@ -78,14 +81,14 @@ class Tracking:
         self, finding: Finding, events: Array, facts: PageFacts | None, result: BatchResult
     ) -> None:
         """Add the alerts that a finding gives. `events` is the batch's, and `facts` its event's."""
-        if not self.tables:
+        if not self.tables or finding.flags & QUERIED:
             return
         tracker = self._trackers.get(finding.scope) or self._open(finding.scope, {})
         if finding.kind in _UNINDEXED:
             tracker.forget(finding.id)
         if monitor := self._monitors.get(finding.scope):
             self._tell_monitor(monitor, finding, events, facts or PageFacts(), result)
-        elif finding.kind in _COMPLETE:
+        elif finding.kind in findings.CONCLUDED:
             result.alerts += self._observe(finding, finding.matches)
 
     def _observe(self, finding: Finding, matches: Sequence[Match]) -> list[MirrorAlert]:
@@ -114,7 +117,7 @@ class Tracking:
             if site := site_of_page(finding.url or ""):
                 alerts = monitor.end_crawl(site, Moment(iso_time(finding.timestamp), time))
                 result.alerts += _in_scope(alerts, finding.scope)
-        elif finding.kind in _COMPLETE or _is_page_sent_again(finding, event["outcome"]):
+        elif finding.kind in findings.CONCLUDED or _is_page_sent_again(finding, event["outcome"]):
             arrival = Arrival(
                 *(finding.id, finding.url, finding.order, time),
                 *(finding.units // self._units_per_word, finding.fingerprint, facts),

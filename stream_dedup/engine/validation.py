@@ -25,7 +25,9 @@ from stream_dedup.sketch.compiled import inlined, signed
     _RECEIVED,
     CRAWL_END,  # no refusal: it is for the mirror monitor alone
     _CRAWL_WITHOUT_URL,
-) = range(15)
+    LOOKED_UP,  # no refusal: a query
+    _QUERY_IN_PIECES,
+) = range(17)
 
 _CONTENTS = {"text": HAS_TEXT, "html": HAS_HTML, "tokens": HAS_TOKENS}
 _OUT_OF_RANGE = "is not in the years 1 to 9999: give epoch time in seconds"
@@ -36,6 +38,7 @@ _REASONS = {
     _SEQ: "seq must be a whole number from 0 to 2**63 - 1",
     _TIMESTAMP: f"timestamp {_OUT_OF_RANGE}",
     _CRAWL_WITHOUT_URL: "crawled needs the url of the site",
+    _QUERY_IN_PIECES: "a document that is only looked up must come whole, and not in pieces",
     _RECEIVED: f"received {_OUT_OF_RANGE}",
 }
 
@@ -66,7 +69,11 @@ def check(event: Event) -> int:
         return CRAWL_END if event.url_end > event.url_start else _CRAWL_WITHOUT_URL
     if event.id_end == event.id_start + signed(event.scope_bytes):
         return _EMPTY_ID
-    return ACCEPTED if _is_time(event.received) else _RECEIVED
+    if not _is_time(event.received):
+        return _RECEIVED
+    if event.op == columns.QUERY:
+        return _QUERY_IN_PIECES if event.flags & columns.MORE else LOOKED_UP
+    return ACCEPTED
 
 
 def reason(outcome: int, document_id: str, detail: int) -> str:

@@ -4,18 +4,14 @@ from collections.abc import Callable
 
 import xxhash
 
-from stream_dedup.errors import SettingsError
 from stream_dedup.formats.pages.urls import site_of
+from stream_dedup.mirrors.addresses import named_site
 from stream_dedup.settings import Settings
 
 
 def watched_sites(settings: Settings) -> frozenset[str]:
     """Normalised. Raises SettingsError for what is no host name."""
-    sites = {host: site_of(host) for host in settings.watch}
-    for host, site in sites.items():
-        if site is None:
-            raise SettingsError(f"watch needs a host name such as one.example, not {host!r}")
-    return frozenset(filter(None, sites.values()))
+    return frozenset(named_site(host, "watch") for host in settings.watch)
 
 
 def watch_marker(sites: frozenset[str]) -> Callable[[str], int] | None:

@@ -23,7 +23,7 @@ logger = logging.getLogger("stream_dedup")
 
 _LONGEST_TEXT = 100
 # Go and .NET write a time that was never set as the first day of the year 1.
-_FIRST_SET_TIME = EARLIEST + DAY
+FIRST_SET_TIME = EARLIEST + DAY
 # Spreadsheets count days from here. These are the days of the years 1990 to 2069.
 _SERIAL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).timestamp()
 _SERIAL_DAYS = (32_874, 62_094)
@@ -117,7 +117,7 @@ def parse_timestamp(value: object, date_order: str | None = None) -> float | Non
             f"cannot read the time {_SHORT.repr(value)}: use ISO 8601, RFC 2822 or epoch "
             "seconds or milliseconds, or ignore the field with --time-field ''"
         ) from None
-    if seconds is None or EARLIEST - DAY <= seconds < _FIRST_SET_TIME:
+    if seconds is None or EARLIEST - DAY <= seconds < FIRST_SET_TIME:
         return None
     if not EARLIEST <= seconds <= LATEST:  # `send` has no engine to refuse it
         raise RecordError(f"the time {_SHORT.repr(value)} is outside the years 1 to 9999")

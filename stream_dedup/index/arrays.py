@@ -29,6 +29,8 @@ STATE = np.dtype(
         ("max_docs", "i8"),
         ("bucket_limit", "i8"),
         ("watching", "?"),
+        # A put takes the id of the live version and leaves it matchable, as in a reference.
+        ("keeps_replaced", "?"),
         ("has_keys", "?"),
         ("has_passages", "?"),
         # The least passage to report, in words and in keys.

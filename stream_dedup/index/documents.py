@@ -197,7 +197,8 @@ def remove(work: Workspace, index: Index, slot: int) -> None:
         if state.has_passages:
             postings.withdraw(index, slot)
     place = _place_of_id(index, id_of(entry), keys[id_row(state)])
-    table.erase(index.table, state.table_width, place, 1)
+    if table.slot_in(index, place) == slot:  # or under `keeps_replaced` another has its id
+        table.erase(index.table, state.table_width, place, 1)
     if sections.key_hash(entry):
         release_key(index, sections.key_hash(entry))
     if not header(entry).watched_site_hash:

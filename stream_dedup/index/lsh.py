@@ -2,19 +2,32 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
+import msgspec
 import numpy as np
 
-from stream_dedup.index import buckets, documents, matching
+from stream_dedup.errors import StateError
+from stream_dedup.index import buckets, documents, matching, packing, rebuilding
 from stream_dedup.index.arrays import Index
 from stream_dedup.index.banding import keys_of
 from stream_dedup.index.entry import HEADER, HEADER_WORDS, is_matchable
 from stream_dedup.index.store import Store
+from stream_dedup.sealing import Seal
 from stream_dedup.settings import MAX_DOCS, Settings, warn_of_short_signature
 from stream_dedup.sketch.compiled import Array, Words, kernel
 from stream_dedup.sketch.hashing import ZERO
 from stream_dedup.sketch.minhash import SKETCH_FIELDS, MinHash, require_same_settings, settings_of
 from stream_dedup.sketch.workspace import new_workspace
+
+_SEAL = Seal(b"SDIX", 1, StateError, "the pickled LSHIndex", "Build it again")
+
+
+class _Stored(msgspec.Struct):
+    settings: dict[str, Any]
+    inserted: int
+    # None until the first sketch has given the index its settings.
+    packs: list[memoryview] | None
 
 
 @kernel
@@ -85,6 +98,23 @@ class LSHIndex:
         """Every key that shares a band, however dissimilar."""
         return [key for key, _ in self._search(minhash, 0.0)]
 
+    def __getstate__(self) -> tuple[bytes, dict[Hashable, int]]:
+        """Versioned bytes, and beside them the keys, which may be any objects."""
+        store = self._store
+        packs = None if store is None else list(packing.pack_all(store, store.live_slots()))
+        return _SEAL.encode(_Stored(self._settings.given, self._inserted, packs)), dict(self._slots)
+
+    def __setstate__(self, state: tuple[bytes, dict[Hashable, int]]) -> None:
+        stored, self._slots = _SEAL.decode(state[0], _Stored), state[1]
+        self._keys = {slot: key for key, slot in self._slots.items()}
+        self._settings, self._inserted = Settings(**stored.settings), stored.inserted
+        self._store = None
+        if stored.packs is not None:
+            store = self._open_store()
+            for pack in stored.packs:
+                packing.unpack(store, pack, None)
+            rebuilding.rebuild(self._settings, store, self._workspace)
+
     def _search(self, minhash: MinHash, least: float) -> list[tuple[Hashable, float]]:
         index = self._store_for(minhash).index
         count = _query(self._workspace, index, self._entry(minhash), least)
@@ -93,13 +123,17 @@ class LSHIndex:
 
     def _store_for(self, minhash: MinHash) -> Store:
         theirs = settings_of(minhash)
-        if self._store is None:
+        if (store := self._store) is None:
             taken = {name: getattr(theirs, name) for name in SKETCH_FIELDS}
             self._settings = replace(self._settings, **taken)
             warn_of_short_signature(self._settings)
-            self._workspace, self._store = new_workspace(self._settings), Store(self._settings)
-            self._store.state["bucket_limit"] = MAX_DOCS
+            store = self._open_store()
         require_same_settings(self._settings, theirs)
+        return store
+
+    def _open_store(self) -> Store:
+        self._workspace, self._store = new_workspace(self._settings), Store(self._settings)
+        self._store.state["bucket_limit"] = MAX_DOCS
         return self._store
 
     def _entry(self, minhash: MinHash) -> Words:

@@ -52,10 +52,11 @@ def entry_starts(packed: Words) -> Array:
     return starts[: _list_entries(packed, starts)]
 
 
-def renumber(packed: Words) -> memoryview:
-    """Give the entries of several stores' packs slots of their own, in place."""
+def renumber(packed: Words, first: int = 0) -> memoryview:
+    """Give the entries of several stores' packs slots of their own, from `first` on, in place."""
     labels = entry_starts(packed) - 1
-    packed[labels] = packed[labels] & 0xFFFFFFFF | np.arange(len(labels), dtype=np.uint64) << 32
+    slots = np.arange(first, first + len(labels), dtype=np.uint64)
+    packed[labels] = packed[labels] & 0xFFFFFFFF | slots << 32
     return memoryview(packed.view(np.uint8))
 
 

@@ -49,7 +49,7 @@ def _enlist(workspace: Array, index: Index, slots: Array, keys: Array, done: int
         entry, own_keys = entry_of(index, slots[done]), keys[done]
         # Without transactions, a crash can store a document's new slot and not free its old one.
         stale = documents.find(index, id_of(entry), own_keys[id_row(index.state[0])])
-        if stale != NONE:
+        if stale != NONE and not index.state[0].keeps_replaced:
             documents.remove(workspace[0], index, stale)
         if is_matchable(entry):
             buckets.locate(index, own_keys)

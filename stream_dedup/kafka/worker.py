@@ -5,7 +5,8 @@ import time
 from contextlib import closing
 from functools import partial
 
-from stream_dedup.columnar.decoder import ColumnDecoder, add_documents, warm_columns
+from stream_dedup.columnar.decoder import ColumnDecoder, warm_columns
+from stream_dedup.columnar.documents import events_of
 from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
@@ -163,7 +164,7 @@ class Worker:
         decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
         partitions = messages.rows["source"][document_indices(messages, decoded)]
-        result = add_documents(self._stored.engine, decoded.documents, partitions)
+        result = self._stored.engine.add_batch(events_of(decoded.documents), partitions=partitions)
         return self._context.outputs.route(messages, decoded, result)
 
     def _decode(self, messages: Messages) -> DecodedBatch:

@@ -6,10 +6,10 @@ from contextlib import nullcontext
 
 from stream_dedup.errors import RecordError
 from stream_dedup.formats.encodings import FileEncoding
+from stream_dedup.formats.files.compression import decompressed
 from stream_dedup.formats.files.streams import (
     Blocks,
     BrokenFile,
-    decompressed,
     peek,
     read_blocks,
     split_lines,

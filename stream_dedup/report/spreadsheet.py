@@ -2,10 +2,10 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
+from stream_dedup.formats.spreadsheets import without_formula
 from stream_dedup.mirrors.monitor.results import Sighting, SiteStatus
 from stream_dedup.report.escaping import spelled_out
 from stream_dedup.report.evidence import scripts_first
@@ -19,8 +19,6 @@ _STATUS_COLUMNS = (
 )
 # Excel holds 32,767 characters in a cell.
 _LONGEST_CELL = 32_000
-# Where commas are decimal points, a spreadsheet starts a cell after a semicolon.
-_FORMULA = re.compile(r"""(?:^|(?<=;))(?=[\s"]*+[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 
 def status_rows(statuses: Iterable[SiteStatus]) -> Iterator[Sequence[object]]:
@@ -49,5 +47,5 @@ def _seen(page: Sighting | None) -> tuple[str, str, str]:
 def _cell(value: object) -> object:
     if not isinstance(value, str):
         return value
-    text = _FORMULA.sub("'", spelled_out(value))
+    text = without_formula(spelled_out(value))
     return text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "…"

@@ -110,7 +110,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             with suppress(OSError):
                 self.flush()
         if loaded is None:
-            _warn_once("Compiling kernels for this machine. This happens once, in about a minute.")
+            _warn_once("Compiling kernels for this machine. This happens once, in a minute or two.")
         return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -96,11 +96,6 @@ def count_ones(builder: Any, word: Any) -> Any:
     return builder.ctpop(word)
 
 
-@operation(types.uint64)
-def swap_bytes(builder: Any, word: Any) -> Any:
-    return builder.bswap(word)
-
-
 @operation(types.int64)
 def single_float_bits(builder: Any, number: Any) -> Any:
     """The bits of the float32 nearest to a number below 2**31."""

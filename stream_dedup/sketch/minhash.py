@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Collection, Iterable
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_dedup.errors import SettingsError
+from stream_dedup.errors import RecordError, SettingsError
+from stream_dedup.sealing import Seal
 from stream_dedup.settings import DEFAULT_NUM_HASHES, FOLDS, IGNORABLE, Settings, parse_list
 from stream_dedup.sketch import layout, sketcher
 from stream_dedup.sketch.compiled import Array, Bytes, Words, kernel
@@ -20,6 +22,13 @@ from stream_dedup.sketch.workspace import new_workspace
 _NOTHING = np.empty(0, np.uint64)
 # The settings that a MinHash has.
 SKETCH_FIELDS = ("shingle", "num_hashes", "sketch", "fold", "ignore", "keep_symbols")
+_SEAL = Seal(b"SDMH", 1, RecordError, "the MinHash", "Give from_bytes all that to_bytes gave")
+
+
+class _Stored(msgspec.Struct, array_like=True):
+    settings: dict[str, Any]
+    text: bytes
+    merged: bytes | None
 
 
 @kernel
@@ -111,8 +120,13 @@ class MinHash:
                 f"update takes text or bytes, not {type(piece).__name__}; see update_tokens"
             )
         data = piece.encode(errors="surrogatepass")
-        self._text = self._sketch = self._scratch.extended(self._text, data, text=True)
-        if self._merged is not None:
+        self._text = self._scratch.extended(self._text, data, text=True)
+        self._join()
+
+    def _join(self) -> None:
+        if self._merged is None or not len(self._text):
+            self._sketch = self._text if self._merged is None else self._merged
+        else:
             self._sketch = self._scratch.merged(self._merged, self._text)
 
     def update_tokens(self, tokens: Collection[str | int | bytes]) -> None:
@@ -138,6 +152,31 @@ class MinHash:
         twin = MinHash.__new__(MinHash)
         vars(twin).update(vars(self))
         return twin
+
+    def to_bytes(self) -> bytes:
+        """The sketch and its settings, in a form that every later release can read."""
+        merged = None if self._merged is None else self._merged.tobytes()
+        return _SEAL.encode(_Stored(self._scratch.settings.given, self._text.tobytes(), merged))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """The sketch that gave these bytes. Raises RecordError if they are damaged."""
+        sketch = cls.__new__(cls)
+        sketch.__setstate__(data)
+        return sketch
+
+    def __getstate__(self) -> bytes:
+        return self.to_bytes()
+
+    def __setstate__(self, data: bytes) -> None:
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise TypeError(f"from_bytes takes bytes, not {type(data).__name__}")
+        stored = _SEAL.decode(bytes(data), _Stored)
+        settings = Settings(**stored.settings)
+        self._scratch = _scratch(*(getattr(settings, name) for name in SKETCH_FIELDS))
+        self._text = np.frombuffer(bytearray(stored.text), np.uint64)
+        self._merged = np.frombuffer(bytearray(stored.merged), np.uint64) if stored.merged else None
+        self._join()
 
     @property
     def signature(self) -> NDArray[np.uint16]:

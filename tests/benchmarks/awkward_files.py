@@ -11,8 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from stream_dedup.formats.files.compression import zstd_module
 from stream_dedup.formats.files.reader import FileReader
-from stream_dedup.formats.files.streams import zstd_module
 
 MIB = 1 << 20
 ADDRESS_SPACE = 2 << 30

@@ -6,7 +6,13 @@ from tests.benchmarks.contenders import AIDED_PEERS, PEERS
 
 
 def draw(results, path):
-    labels = ["stream-dedup", "stream-dedup, exact", *PEERS, *AIDED_PEERS]
+    labels = [
+        "stream-dedup, from Arrow",
+        "stream-dedup",
+        "stream-dedup, exact",
+        *PEERS,
+        *AIDED_PEERS,
+    ]
     figure, panels = plt.subplots(
         len(results), figsize=(8, 2.1 * len(results)), squeeze=False, layout="constrained"
     )

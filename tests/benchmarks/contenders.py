@@ -29,6 +29,23 @@ def ours(texts, **options):
     return flagged, detector
 
 
+class FromArrow:
+    """`add_table`. The table is made before the clock starts, as the others' list is."""
+
+    def __init__(self, **options):
+        self._options = options
+
+    @staticmethod
+    def prepare(texts):
+        import pyarrow
+
+        return pyarrow.table({"text": texts})
+
+    def __call__(self, table):
+        detector = Detector(THRESHOLD, **self._options)
+        return [int(alert.id) for alert in detector.add_table(table).alerts], detector
+
+
 def ours_singly(texts):
     detector = Detector(THRESHOLD)
     return [at for at, text in enumerate(texts) if detector.add(Document(str(at), text))], detector
@@ -121,7 +138,8 @@ OURS = {
     "stream-dedup": ours,
     "stream-dedup, exact": partial(ours, verify="exact"),
     "stream-dedup, k-hash": partial(ours, sketch="k-hash"),
-    "stream-dedup, two threads": partial(ours, threads=2),
+    "stream-dedup, from Arrow": FromArrow(),
+    "stream-dedup, from Arrow, two threads": FromArrow(threads=2),
 }
 PEERS = {
     "datasketch": datasketch,

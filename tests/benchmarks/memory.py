@@ -5,7 +5,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from stream_dedup.engine.snapshot import StateDirectory
 from stream_dedup.precompile import warm_detector
 from tests.benchmarks import contenders
 from tests.benchmarks.workloads import read_texts
@@ -26,8 +25,8 @@ def _measure_here(label, path):
     _, index = contender(texts)
     held = resident("VmRSS")
     if label in contenders.OURS:
-        with tempfile.TemporaryDirectory() as folder, StateDirectory(folder) as store:
-            store.save(index._engine)
+        with tempfile.TemporaryDirectory() as folder:
+            index.save(folder)
     growths = (f"{(size - before) / len(texts):,.0f}" for size in (held, resident("VmHWM")))
     print(f"| {label} | {' | '.join(growths)} |")
 

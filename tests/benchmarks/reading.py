@@ -12,8 +12,8 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
+from stream_dedup.formats.files.compression import zstd_module
 from stream_dedup.formats.files.reader import FileReader
-from stream_dedup.formats.files.streams import zstd_module
 from tests.benchmarks.workloads import generated_news
 
 

@@ -11,7 +11,7 @@ from tests.benchmarks import contenders
 from tests.benchmarks.truth import repeats
 
 _MOST_RUNS = 9
-_SECONDS_EACH = 4
+_SECONDS_EACH = 8
 
 
 class Score(NamedTuple):
@@ -36,11 +36,25 @@ def median_seconds(function):
     return statistics.median(seconds), result
 
 
-def score(contender, texts, true):
-    contender(texts[:2_000])
-    seconds, (flagged, _) = median_seconds(lambda: contender(texts))
-    right = len(true.intersection(flagged))
-    return Score(len(texts) / seconds, right / max(len(true), 1), right / max(len(flagged), 1))
+def score_all(everyone, texts, true):
+    """They take turns, so that a slow spell of the machine falls on all."""
+    inputs = {label: getattr(each, "prepare", list)(texts) for label, each in everyone.items()}
+    seconds, flagged = {label: [] for label in everyone}, {}
+    for label, contender in everyone.items():
+        contender(inputs[label][:2_000])
+    for _ in range(_MOST_RUNS):
+        for label, contender in everyone.items():
+            if sum(seconds[label]) < _SECONDS_EACH:
+                gc.collect()
+                began = time.perf_counter()
+                flagged[label], index = contender(inputs[label])
+                seconds[label].append(time.perf_counter() - began)
+                del index
+    scores = {}
+    for label, found in flagged.items():
+        rate, right = len(texts) / statistics.median(seconds[label]), len(true.intersection(found))
+        scores[label] = Score(rate, right / max(len(true), 1), right / max(len(found), 1))
+    return scores
 
 
 def measure(name, texts):
@@ -54,19 +68,22 @@ def measure(name, texts):
     else:
         # It would take longer than all the others together.
         del everyone["datasketch"]
-    scores = {}
-    for label, contender in everyone.items():
-        each = scores[label] = score(contender, texts, true)
+    scores = score_all(everyone, texts, true)
+    for label, each in scores.items():
         accuracy = f"{each.recall:.3f} | {each.precision:.3f} | {each.f1:.3f}"
         print(f"| {label} | {each.rate:,.0f} | {accuracy} |", flush=True)
 
-    ours = scores["stream-dedup"].rate
+    ours, table = (scores[f"stream-dedup{how}"].rate for how in ("", ", from Arrow"))
     for title, peers in [
         ("peer", contenders.PEERS | contenders.PEERS_SINGLY),
         ("aided peer", contenders.AIDED_PEERS),
     ]:
         fastest = max(scores[peer].rate for peer in peers if peer in scores)
-        print(f"\n{ours / fastest:.1f} times the fastest {title}.", end="")
+        print(
+            f"\n{ours / fastest:.1f} times the fastest {title}; from Arrow, {table / fastest:.1f}."
+        )
+    two_threads = scores["stream-dedup, from Arrow, two threads"].rate
+    print(f"\nTwo threads are {two_threads / table:.2f} times as fast as one.", end="")
     seconds, _ = median_seconds(lambda: [xxhash.xxh3_64_intdigest(text.encode()) for text in texts])
     print(
         f"\nxxh3 over the same bytes is {len(texts) / seconds / ours:.0f} times as fast as we are."

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from stream_dedup.cli.detector_options import detector_options
+from stream_dedup.cli.help_topics import BY_TOPIC
 from stream_dedup.cli.main import SUBCOMMANDS, main
 from stream_dedup.cli.options import subcommand
 from stream_dedup.settings import Settings
@@ -99,3 +101,11 @@ def test_help_imports_nothing_heavy(name):
     assert done.stdout.startswith("Usage: stream-dedup")
     assert "click" in imported
     assert not imported & {"numba", "numpy", "kafka", "resiliparse", "trafilatura", "pyarrow"}
+
+
+@pytest.mark.parametrize("name", BY_TOPIC)
+def test_help_lists_every_option_under_a_topic(name):
+    text = CliRunner().invoke(main, [name, "--help"]).output
+    listed, other = text.split("Other options:")
+    assert "\nFields:\n  --id-field" in listed
+    assert re.findall(r"(?m)^  (?:-h, )?(--[a-z-]+)", other) == ["--config", "--help"]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_dedup.formats.files.streams import zstd_module
+from stream_dedup.formats.files.compression import zstd_module
 from tests.cli.scanning import event, pairs, scan, scanning  # noqa: F401
 from tests.formats.reading import in_tmp_path, save  # noqa: F401
 from tests.support import prose

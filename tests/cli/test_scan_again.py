@@ -15,7 +15,8 @@ from pathlib import Path
 import pytest
 
 from stream_dedup.cli import scan_history, scan_state
-from stream_dedup.columnar import decoder
+from stream_dedup.engine.engine import Engine
+from stream_dedup.engine.slices import slices_of
 from stream_dedup.engine.snapshot import StateDirectory
 from stream_dedup.errors import StateError
 from stream_dedup.formats.files import pipes, streams
@@ -49,17 +50,17 @@ def small_batches(monkeypatch):
 @contextmanager
 def breaking(batch, how=signal.SIGINT):
     """Sends a signal, or raises an error, as the engine takes its nth batch."""
-    add_documents, count = decoder.add_documents, iter(range(1, 1 << 30))
+    add_batch, count = Engine.add_batch, iter(range(1, 1 << 30))
 
-    def broken(engine, documents):
-        if documents and next(count) == batch:
+    def broken(engine, events):
+        if slices_of(events).length and next(count) == batch:
             if isinstance(how, Exception):
                 raise how
             signal.raise_signal(how)
-        return add_documents(engine, documents)
+        return add_batch(engine, events)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(decoder, "add_documents", broken)
+        patch.setattr(Engine, "add_batch", broken)
         yield
 
 

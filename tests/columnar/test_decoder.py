@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from stream_dedup.columnar.decoder import ColumnDecoder, add_documents
-from stream_dedup.columnar.documents import ColumnDocuments, ids_of, join_documents
+from stream_dedup.columnar.decoder import ColumnDecoder
+from stream_dedup.columnar.documents import ColumnDocuments, events_of, ids_of, join_documents
 from stream_dedup.columnar.field_tree import field_tree
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.journal import Journal
@@ -281,7 +281,8 @@ def test_the_engine_finds_the_same_in_columns_as_in_documents(fields):
     fast, careful = decode_both_ways(pairs, fields)
     sources = [index % 3 for index in fast.indices]
     ours, theirs = (
-        add_documents(Engine(Settings()), b.documents, sources) for b in (fast, careful)
+        Engine(Settings()).add_batch(events_of(b.documents), partitions=sources)
+        for b in (fast, careful)
     )
     assert ours == theirs
     assert ours.alerts
@@ -299,7 +300,7 @@ def test_documents_can_be_cut_up_and_joined_in_any_form():
     assert list(joined) == expected
     assert ids_of(joined) == ids_of(expected)
     ours, theirs = Engine(Settings()), Engine(Settings())
-    assert add_documents(ours, joined) == add_documents(theirs, expected)
+    assert ours.add_batch(events_of(joined)) == theirs.add_batch(events_of(expected))
     assert Journal(ours).live_bytes == Journal(theirs).live_bytes
 
 

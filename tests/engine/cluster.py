@@ -7,6 +7,7 @@ from stream_dedup.engine.journal import Journal, restore
 from stream_dedup.engine.shards.proposal import decode_answer, decode_proposal
 from stream_dedup.engine.shards.round import Round
 from stream_dedup.engine.shards.shard import Shard
+from stream_dedup.index.entry import QUERIED
 from stream_dedup.records import BatchResult
 
 
@@ -46,6 +47,8 @@ class Cluster:
             whole.dropped |= {own[at] for at in result.dropped}
             whole.rejected |= {own[at]: why for at, why in result.rejected.items()}
             whole.replaced |= {own[at]: was for at, was in result.replaced.items()}
+            whole.originals |= {own[at]: name for at, name in result.originals.items()}
+            whole.begun |= {own[at] for at in result.begun}
         whole.alerts = _in_order(alerts, decisions, shard.engine.alerter)
         return whole
 
@@ -66,7 +69,7 @@ def _in_order(alerts, decisions, alerter):
     ranks = {
         describe(each).alert_id: at
         for at, each in enumerate(decisions.findings)
-        for describe in (alerter._alert, alerter._passage_alert)
-        if each.matches or each.passages
+        for describe in (alerter._alert, alerter._passage_alert, alerter._answer)
+        if (each.flags & QUERIED if describe == alerter._answer else each.matches or each.passages)
     }
     return sorted(alerts, key=lambda alert: ranks.get(alert.alert_id, len(decisions.findings)))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from stream_dedup.index import clock
+from stream_dedup.sketch.compiled import kernel
 from tests import naive
 
 shingles, tokens = lru_cache(1_000)(naive.shingles), lru_cache(1_000)(naive.tokens)
@@ -34,14 +34,14 @@ def outcome_of(result, position):
     return Outcome(alerts[0] if alerts else None, *fates)
 
 
-@numba.njit
+@kernel
 def _times(clocks, timestamp, received):
     if math.isnan(timestamp):
         return clock.undated_times(clocks[0], received)
     return timestamp, timestamp, timestamp
 
 
-@numba.njit
+@kernel
 def _tick(clocks, timestamp, received, is_timeless, scale):
     if not math.isnan(timestamp):
         clock.note_timestamp(clocks[0], timestamp, received, scale)
@@ -181,14 +181,23 @@ class Model:
             return True
         return self.clocks[0]["main"]["travelled"] - stamp > self.window
 
-    def match(self, document, new, since):
+    def query(self, document):
+        earliest = document.timestamp
+        if earliest is None:
+            earliest = _times(self.clocks, math.nan, document.received)[1]
+        return self.matches(document.text, earliest - self.window)
+
+    def matches(self, text, since):
         shingle = self.settings.shingle
-        ours, matches = shingles(new.text, shingle), []
+        ours, matches = shingles(text, shingle), []
         for name, other in self.live.items():
             similarity = naive.jaccard(ours, shingles(other.text, shingle))
             if not other.open and other.time >= since and similarity >= self.settings.threshold:
-                matches.append((name, similarity, tokens(other.text) == tokens(new.text)))
-        matches.sort(key=lambda match: (-match[1], not match[2], self.live[match[0]].order))
+                matches.append((name, similarity, tokens(other.text) == tokens(text)))
+        return sorted(matches, key=lambda each: (-each[1], not each[2], self.live[each[0]].order))
+
+    def match(self, document, new, since):
+        matches = self.matches(new.text, since)
         original = next((name for name, *_ in matches if self.live[name].kept), None)
         new.dropped |= original is not None and not new.appended
         new.kept = original is None and not new.dropped

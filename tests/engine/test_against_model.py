@@ -7,11 +7,11 @@ from stream_dedup.settings import Settings
 from tests.engine.cluster import Cluster
 from tests.engine.model import Model, outcome_of
 from tests.engine.streams import orderly_stream, wild_stream
-from tests.support import prose
+from tests.support import prose, slow
 
 # So many one-row bands that no pair at the threshold is missed.
 THOROUGH = {"threshold": 0.6, "shingle": "word:2", "bands": 128, "rows": 1, "max_matches": 100}
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
+SEEDS = [0, *slow(1, 2)]
 LIMITS = [{}, {"window": 30}, {"max_docs": 8}, {"window": 40, "max_docs": 12}]
 
 
@@ -30,7 +30,7 @@ def test_an_orderly_stream_needs_no_more_than_its_own_times(seed, mode, limits):
 
 
 @pytest.mark.parametrize("options", [{}, {"window": 100}, {"window": 30, "drop_resends": True}])
-@pytest.mark.parametrize("shards", [0, 1, 2, 3, 4], ids="{} shards".format)
+@pytest.mark.parametrize("shards", [0, 2, *slow(1, 3, 4)], ids="{} shards".format)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_wild_stream_agrees_with_the_model_in_any_rounds(seed, shards, options):
     """No shards is one process."""

@@ -121,7 +121,7 @@ def test_what_is_no_batch_of_documents_raises(batch):
 
 def test_columns_give_what_their_documents_do():
     documents, settings = list(wild_stream(0, 1_500, ids=300)), Settings(window=100.0)
-    result = Engine(settings).add_columns(Converter(1_500).to_columns(documents))
+    result = Engine(settings).add_batch(Converter(1_500).to_columns(documents))
     assert result == Engine(settings).add_batch(documents)
     assert result.alerts and result.rejected
 

@@ -12,7 +12,7 @@ from stream_dedup.errors import StateError
 from stream_dedup.settings import Settings
 from tests.engine.cluster import Cluster
 from tests.engine.streams import wild_stream
-from tests.support import prose
+from tests.support import prose, slow
 
 
 def arriving(documents):
@@ -38,7 +38,7 @@ def with_urls(documents):
         {"watch": ("s1.example",), "window": 200.0},
     ],
 )
-@pytest.mark.parametrize("count", [1, 2, 3, 4])
+@pytest.mark.parametrize("count", [2, *slow(1, 3, 4)])
 def test_shards_with_crashes_give_the_output_of_one_process(count, options):
     settings, rng = Settings(**options), random.Random(count)
     documents = list(with_urls(wild_stream(count, 1_000, ids=60, words=70)))

@@ -11,14 +11,14 @@ import pytest
 
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.formats.events import MAX_RECORD_BYTES
-from stream_dedup.formats.files import streams
+from stream_dedup.formats.files.compression import zstd_module
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 from tests.formats.test_saved_files import FILES, WAYS
 from tests.support import prose
 
 pytestmark = pytest.mark.slow
 
-zstd = streams.zstd_module()
+zstd = zstd_module()
 MIB = 1 << 20
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.formats.files import streams
+from stream_dedup.formats.files.compression import zstd_module
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 
 ONE, TWO, THREE = (json.dumps({"text": text}) for text in ("one }{", "two", "three"))
@@ -157,8 +157,8 @@ def test_zstd_with_a_long_window():
     frame = (
         b"\x28\xb5\x2f\xfd\0" + bytes([31 - 10 << 3]) + (len(line) << 3 | 1).to_bytes(3, "little")
     )
-    with pytest.raises(streams.zstd_module().ZstdError, match="too much memory"):
-        streams.zstd_module().decompress(frame + line)
+    with pytest.raises(zstd_module().ZstdError, match="too much memory"):
+        zstd_module().decompress(frame + line)
     assert read(save("a.zst", frame + line)).texts == ["one }{"]
 
 

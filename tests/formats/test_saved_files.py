@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from stream_dedup.errors import SettingsError, StreamDedupError
 from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files import streams
+from stream_dedup.formats.files.compression import zstd_module
 from stream_dedup.records import Document
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 
@@ -66,7 +67,7 @@ WAYS = {
     "gzip": lambda text: gzip.compress(text[:9].encode()) + gzip.compress(text[9:].encode()),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode("utf-16")) + bytes(4),
-    "zstd": lambda text: streams.zstd_module().compress(text.encode()),
+    "zstd": lambda text: zstd_module().compress(text.encode()),
 }
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from stream_dedup.errors import StreamDedupError
 from stream_dedup.formats.events import MAX_RECORD_BYTES, Fields
-from stream_dedup.formats.files import quoting, streams
+from stream_dedup.formats.files import quoting
+from stream_dedup.formats.files.compression import zstd_module
 from tests.formats.reading import in_tmp_path, read, save  # noqa: F401
 
 
@@ -168,9 +169,10 @@ def test_each_byte_is_scanned_a_few_times_however_quotes_stray(line, monkeypatch
     assert 0 < sum(scanned) < 20 * len(line) * 3_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [b"some words, and more\n", b"a\n"])
 def test_a_cell_of_many_lines_that_is_too_large_is_one_reject(line):
-    compress, lines = streams.zstd_module().compress, (1 << 20) // len(line)
+    compress, lines = zstd_module().compress, (1 << 20) // len(line)
     save("a.csv", compress(b'id,text\n1,"') + compress(line * lines) * 131 + compress(b'"\n2,b\n'))
     tracemalloc.start()
     found = read("a.csv")

@@ -7,6 +7,7 @@ from stream_dedup.kafka.sole_owner import SoleOwner
 from tests.kafka.pipeline import wait_until
 
 
+@pytest.mark.slow
 def test_a_rebalance_for_new_partitions_ends_though_it_outlasts_a_poll(pipeline):
     settings = {"metadata_max_age_ms": 200}
     connection = Connection(bootstrap_servers=pipeline.servers, client_settings=settings)

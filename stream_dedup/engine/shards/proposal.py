@@ -1,19 +1,17 @@
 """What shards say to each other: their events for a round, and their answers to it."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
 
 from stream_dedup.engine.chunks import sketch_settings
-from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.findings import COLUMNS, Findings
-from stream_dedup.engine.preparing import SLICE
+from stream_dedup.engine.slices import Events, slices_of
 from stream_dedup.index.entry import APPENDED, header_field
 from stream_dedup.mirrors.monitor.facts import PageFacts
-from stream_dedup.records import Document
 
 
 class Proposal(msgspec.Struct, omit_defaults=True):
@@ -36,22 +34,16 @@ decode_proposal = msgspec.msgpack.Decoder(Proposal).decode
 _decode_answer = msgspec.msgpack.Decoder(list[memoryview]).decode
 
 
-def make_proposal(
-    engine: Engine, partition: int, documents: Sequence[Document] | Columns
-) -> Proposal:
+def make_proposal(engine: Engine, partition: int, documents: Events) -> Proposal:
     """Changes nothing in the engine's index."""
     preparer, now = engine.preparers[0], time.time()
     events, entries, pieces = bytearray(), bytearray(), bytearray()
     unreadable: dict[int, str] = {}
-    for start in range(
-        0, len(documents.events if isinstance(documents, Columns) else documents), SLICE
-    ):
-        if isinstance(documents, Columns):
-            columns = documents.part(start, start + SLICE)
-        else:
-            columns = preparer.converter.to_columns(documents[start : start + SLICE])
+    slices = slices_of(documents)
+    for part in slices.cut():
+        columns = slices.columns_at(preparer.converter, part)
         columns.events["source"] = partition
-        unreadable |= {start + at: reason for at, reason in columns.unreadable.items()}
+        unreadable |= {part.start + at: reason for at, reason in columns.unreadable.items()}
         batch = preparer.prepare(columns, now)
         flags = np.take(*header_field(batch.entries, batch.events["entry_at"], "flags"))
         for position in np.flatnonzero(flags & APPENDED):
@@ -63,7 +55,7 @@ def make_proposal(
         events += batch.events.tobytes()
         entries += batch.entries[: preparer.words].data
     settings, progress = sketch_settings(engine.settings), engine.store.progress
-    facts = {} if isinstance(documents, Columns) else engine.tracking.facts_of(documents)
+    facts = engine.tracking.facts_of(documents)
     packed = bytes(events), bytes(entries), bytes(pieces)
     return Proposal(settings, progress, *packed, unreadable, facts)
 

@@ -1,23 +1,21 @@
 """One partition's share of the index."""
 
-from collections.abc import Sequence
-
 import msgspec
 import numpy as np
 
 from stream_dedup.engine import resolving
 from stream_dedup.engine.batch import Batch, event_keys
-from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.engine import Engine
 from stream_dedup.engine.job import LOOK_UP
 from stream_dedup.engine.shards.proposal import encode_answer, make_proposal
 from stream_dedup.engine.shards.round import Decisions, Round
+from stream_dedup.engine.slices import Events
 from stream_dedup.engine.validation import ACCEPTED
 from stream_dedup.index import buckets, documents, packing
 from stream_dedup.index.arrays import NONE, Index, entry_of, id_row
 from stream_dedup.index.entry import DROPPED, KEPT, UNDECIDED, entry_at, header, id_of, is_matchable
 from stream_dedup.index.sections import passage_keys
-from stream_dedup.records import BatchResult, Document
+from stream_dedup.records import BatchResult
 from stream_dedup.sketch.compiled import Array, kernel
 from stream_dedup.sketch.intrinsics import copy_bytes
 
@@ -65,7 +63,7 @@ class Shard:
         engine.runner.take_role(LOOK_UP)
         engine.runner.job["shard"] = partition
 
-    def propose(self, documents: Sequence[Document] | Columns) -> bytes:
+    def propose(self, documents: Events) -> bytes:
         """Changes nothing. Give each document a `received`, by which rounds are ordered."""
         return msgspec.msgpack.encode(make_proposal(self.engine, self.partition, documents))
 

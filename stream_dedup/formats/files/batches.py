@@ -1,6 +1,6 @@
 """A file's records once decoded, for the detector, the unique output and `send`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -44,9 +44,12 @@ class Batch:
         """Where a document came from, such as `a.csv:7`."""
         return self.records.location(self.source.name, self.indices[n])
 
-    def reject(self, n: int, reason: str) -> Reject:
-        """A document that a later stage refuses."""
-        return _reject(self.source, self.records, self.indices[n], reason)
+    def all_rejects(self, refused: Mapping[int, str]) -> list[Reject]:
+        """`rejects`, and then the documents that a later stage has `refused`, by position."""
+        return self.rejects + [
+            _reject(self.source, self.records, self.indices[n], reason)
+            for n, reason in sorted(refused.items())
+        ]
 
     def event(self, n: int) -> bytes:
         """A document's record as a JSON event that needs no option, given its id as the key."""
@@ -66,7 +69,7 @@ class Batch:
                 others.setdefault(f"original_{name}", value)
         try:
             return encode_json(event | others)
-        except RecursionError:  # a field that the decoder could skip, but nothing can write
+        except RecursionError:  # a field that can be read, but is too deep to write
             return encode_json(event)
 
     @cached_property
@@ -97,7 +100,11 @@ class Batch:
 
 
 def decode_records(
-    source: Source, records: Records, decoder: Decoder, decode_json: DecodeBatch | None = None
+    source: Source,
+    records: Records,
+    decoder: Decoder,
+    decode_json: DecodeBatch | None = None,
+    decode_rows: DecodeBatch | None = None,
 ) -> Batch:
     """Documents from records of any format. Raises UnreadableFile for a table with no content."""
     prefix, numbers = source.id_prefix, records.numbers
@@ -105,9 +112,15 @@ def decode_records(
     def position(index: int) -> str:
         return f"{prefix}:{numbers[index]}" if numbers else prefix
 
+    def carefully(indices: Sequence[int]) -> DecodedBatch:
+        rows = records.values.take(indices)
+        return _decode_events(source, rows, decoder, lambda n: position(indices[n]))
+
     decoder.advisor.reading(source)
     if records.is_json:
         decoded = (decode_json or decoder.decode_batch)(records.values, position=position)
+    elif decode_rows and records.table is not None:
+        decoded = decode_rows(records.values, prefix, carefully)
     else:
         decoded = _decode_events(source, records.values, decoder, position)
     rejects = records.rejects + [
@@ -117,7 +130,7 @@ def decode_records(
 
 
 def _decode_events(
-    source: Source, events: list[Any], decoder: Decoder, position: Callable[[int], str]
+    source: Source, events: Sequence[Any], decoder: Decoder, position: Callable[[int], str]
 ) -> DecodedBatch:
     """For the formats whose readers have parsed the records already."""
     is_table = source.format in FORMATS_WITH_FIELDS

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from stream_dedup.errors import StreamDedupError
-from stream_dedup.formats.files.streams import BLOCK_BYTES, zstd_module
+from stream_dedup.formats.files.compression import zstd_module
+from stream_dedup.formats.files.streams import BLOCK_BYTES
 
 # Names of open descriptors: whoever holds the other end would not see a file that took their place.
 _DESCRIPTORS = ("/dev/fd/", "/dev/std", "/proc/")

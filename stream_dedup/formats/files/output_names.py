@@ -45,3 +45,8 @@ def output_format(name: str, first: Source) -> str:
         f"--unique {name}: the records of {first.name} cannot be written as {suffix}. "
         f"End the name with {' or '.join(endings)}"
     )
+
+
+def is_binary_name(name: str) -> bool:
+    """Whether it claims a format that is no plain text."""
+    return suffix_of(name) in (*_TABLES, *_NEVER_WRITTEN)

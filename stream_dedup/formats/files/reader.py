@@ -22,6 +22,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from stream_dedup.formats.encodings import check_encoding
 from stream_dedup.formats.files import detect, foreign, streams
 from stream_dedup.formats.files.batches import Batch, decode_records
+from stream_dedup.formats.files.compression import decompressed
 from stream_dedup.formats.files.folders import STDIN, Identity, InputFile, list_files
 from stream_dedup.formats.files.json_values import split_joined_lines
 from stream_dedup.formats.files.notices import Notices
@@ -51,8 +52,9 @@ class FileReader:
     ) -> None:
         """The last three are the options --format, --encoding and --columns."""
         self.decoder = decoder or Decoder()
-        # Set this to decode JSON records with something faster than `decoder`.
+        # Set these to decode JSON records, and tables' rows, with something faster than `decoder`.
         self.decode_json: DecodeBatch | None = None
+        self.decode_rows: DecodeBatch | None = None
         # Set this to make a delete of a WARC response of 404 or 410.
         self.deletes_gone_pages = False
         self.skipped: Counter[str] = Counter()
@@ -131,7 +133,7 @@ class FileReader:
     def _decode(self, source: Source, records: Records) -> Batch:
         if self._columns and source.format not in ("csv", "tsv"):
             source.warn("columns", f"--columns is not used, because the format is {source.format}")
-        batch = decode_records(source, records, self.decoder, self.decode_json)
+        batch = decode_records(source, records, self.decoder, self.decode_json, self.decode_rows)
         # Only a bad line is searched for several objects, which keeps good lines fast.
         if batch.rejects and source.format == "jsonl" and source.decoding:
             split = split_joined_lines(source, records, set(batch.indices), source.decoding)
@@ -152,7 +154,7 @@ class FileReader:
         if source.format == "auto" and self._texts.is_asset(file):
             self.skipped["styles, scripts and other parts of saved pages"] += 1
             return
-        blocks, compressed = streams.decompressed(blocks)
+        blocks, compressed = decompressed(blocks)
         head, blocks = streams.peek(blocks, streams.shows_magic)
         if not head:
             next(blocks, None)  # raises what cut the file short

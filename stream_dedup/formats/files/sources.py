@@ -50,8 +50,8 @@ class Source:
 class Records:
     """Records as a file had them. The sequences run in step."""
 
-    # JSON in UTF-8 if `is_json`, else events.
-    values: list[Any] = field(default_factory=list)
+    # JSON in UTF-8 if `is_json`, else events: a list, or a table's `TableRows`.
+    values: Any = field(default_factory=list)
     raws: list[bytes] = field(default_factory=list)
     # "7.2" is the second record on line 7.
     numbers: Sequence[int | str] = ()
@@ -61,7 +61,7 @@ class Records:
     unit: str = "line"
     # Lines of records that are counted otherwise.
     lines: Sequence[int] = ()
-    # Parquet's rows, in place of raws.
+    # A table's whole rows, in place of raws.
     table: Any = None
 
     def location(self, name: str, index: int) -> str:

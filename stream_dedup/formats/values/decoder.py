@@ -40,6 +40,8 @@ class DecodedBatch(msgspec.Struct):
 
 # `Decoder.decode_batch`, or a faster function that gives the same.
 DecodeBatch = Callable[..., DecodedBatch]
+# Decodes a batch's records at these indices in Python, as a batch of their own.
+DecodeSome = Callable[[Sequence[int]], DecodedBatch]
 
 
 class Decoder:

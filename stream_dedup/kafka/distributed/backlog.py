@@ -12,8 +12,9 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from stream_dedup.columnar.documents import ColumnDocuments, join_documents
-from stream_dedup.engine.columns import APPEND, HAS_SEQ, MORE, Columns
+from stream_dedup.columnar.documents import ColumnDocuments, events_of, join_documents
+from stream_dedup.engine.columns import APPEND, HAS_SEQ, MORE
+from stream_dedup.engine.slices import Events
 from stream_dedup.formats.events import key_id
 from stream_dedup.formats.values.decoder import DecodedBatch
 from stream_dedup.kafka.client.messages import NO_MESSAGES, NO_TIME, Message, Messages
@@ -54,7 +55,7 @@ class Range(msgspec.Struct, array_like=True):
 
 class Cut(NamedTuple):
     range: Range
-    documents: Sequence[Document] | Columns
+    documents: Events
     reach: int | None
     # The latest timestamp of the records that it means to give the next round.
     promised: int | None
@@ -207,8 +208,7 @@ class Backlog:
         first = self._first(count)
         runs = _runs(first.messages.rows["offset"])
         range_ = Range(runs, self.offset_after(count), first.rejected)
-        documents = first.documents
-        offered = documents.columns if isinstance(documents, ColumnDocuments) else documents
+        offered = events_of(first.documents)
         return Cut(range_, offered, reach, promised, next_end - count >= quota.records)
 
     def catch_up(self, range_: Range) -> bool:

@@ -7,10 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, BinaryIO
 
-import pyarrow as pa
-
-from stream_dedup.errors import RecordError
-from stream_dedup.formats.events import MAX_RECORD_BYTES, TOO_LARGE, Fields
+from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files import streams
 from stream_dedup.formats.files.columns import match_columns
 from stream_dedup.formats.files.detect import binary_format
@@ -19,6 +16,7 @@ from stream_dedup.formats.files.sources import Records, Reject, Source, Unreadab
 from stream_dedup.formats.files.tables.arrow import needs_seeking, open_arrow
 from stream_dedup.formats.files.tables.implied import Implied, implied_columns
 from stream_dedup.formats.files.tables.parquet import open_parquet
+from stream_dedup.formats.files.tables.rows import TableRows
 from stream_dedup.formats.files.tables.table import (
     DAMAGE,
     Table,
@@ -108,28 +106,6 @@ def _records(
             for column in implied:
                 part = part.append_column(column.field, column.values(rows))
             numbers = range(rows.start + 1, rows.stop + 1)
-            yield Records(_events(part, names), numbers=numbers, unit="row", table=part)
+            values = TableRows(part, names, numbers)
+            yield Records(values, numbers=numbers, unit="row", table=part)
             done = rows.stop
-
-
-def _events(batch: Any, names: dict[str, str]) -> list[dict[str, Any] | RecordError]:
-    """An event for each row, with the value of column `names[field]` as its `field`."""
-    try:
-        wanted = batch.select(list(dict.fromkeys(names.values())))
-        wanted = cast_batch(wanted, map_schema(wanted.schema, _for_python), safe=False)
-        if wanted.nbytes <= MAX_RECORD_BYTES:
-            columns = [wanted.column(name).to_pylist() for name in names.values()]
-            return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
-        problem = TOO_LARGE
-    except (ValueError, OverflowError, pa.ArrowException) as error:
-        problem = f"a value cannot be read: {error}"
-    if len(batch) == 1:
-        return [RecordError(problem)]
-    return [event for row in range(len(batch)) for event in _events(batch.slice(row, 1), names)]
-
-
-def _for_python(kind: Any) -> Any:
-    """Times in microseconds of UTC, as Python has no nanoseconds and may lack the zone."""
-    if pa.types.is_dictionary(kind):
-        return kind.value_type
-    return pa.timestamp("us") if pa.types.is_timestamp(kind) else kind

@@ -8,7 +8,7 @@ images:
   - name: stream-dedup
     # Where you pushed the image.
     newName: stream-dedup
-    newTag: 0.1.0
+    newTag: 0.2.0
 # The map's name carries a hash of the file, so a change of settings replaces the pods.
 configMapGenerator:
   - name: stream-dedup

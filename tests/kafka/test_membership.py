@@ -1,6 +1,8 @@
 import time
 from contextlib import closing
 
+import pytest
+
 from stream_dedup.kafka.client.connection import Connection
 from stream_dedup.kafka.client.membership import Membership
 from stream_dedup.kafka.sole_owner import SoleOwner

@@ -8,6 +8,7 @@ import pytest
 from stream_dedup import Detector, Document
 from stream_dedup.columnar.decoder import ColumnDecoder
 from stream_dedup.columnar.documents import ColumnDocuments
+from stream_dedup.engine.conversion import Converter
 from stream_dedup.errors import SettingsError
 from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files.reader import FileReader
@@ -88,7 +89,8 @@ def test_add_table_gives_what_add_batch_gives(seed):
         lambda columns: pytest.importorskip("duckdb").from_arrow(pa.table(columns)),
     ],
 )
-def test_any_table_that_exports_arrow(make):
+def test_any_table_that_exports_arrow_stays_in_columns(make, monkeypatch):
+    monkeypatch.delattr(Converter, "to_columns")
     columns = {"n": [5, 6, 7, 8], "text": [A, None, B, A]}
     result = Detector().add_table(make(columns), id="n")
     assert (result.originals, list(result.rejected)) == ({3: "5"}, [1])

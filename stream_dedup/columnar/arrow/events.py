@@ -29,13 +29,12 @@ class NotOrdinary(Exception):
 
 def _plain(array: Any) -> Any:
     """In one piece, and with no dictionary."""
-    if isinstance(array, pa.ChunkedArray):
-        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
-    if pa.types.is_dictionary(array.type):
-        if array.type.value_type == pa.string_view():
-            raise NotOrdinary  # pyarrow cannot take rows of a view
-        array = array.dictionary_decode()
-    return array
+    try:
+        if isinstance(array, pa.ChunkedArray):
+            array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+        return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    except pa.ArrowException:  # as for chunks whose dictionaries cannot be joined
+        raise NotOrdinary from None
 
 
 def as_strings(array: Any) -> Strings:

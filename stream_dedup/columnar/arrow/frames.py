@@ -59,7 +59,15 @@ def _columns_of(table: Any, names: list[str]) -> dict[str, Column]:
     _check_names(names, stream.schema.names)
     schema = pa.schema(map(stream.schema.field, names))
     whole = pa.Table.from_batches((batch.select(names) for batch in stream), schema)
-    return dict(zip(names, whole.columns, strict=True))
+    return dict(zip(names, map(_decodable, whole.columns), strict=True))
+
+
+def _decodable(column: Column) -> Column:
+    """pyarrow cannot decode a dictionary of views, which a Polars category is."""
+    kind = column.type
+    if pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+        return column.cast(pa.dictionary(kind.index_type, pa.large_string()))
+    return column
 
 
 def _is_a(table: Any, package: str, kind: str) -> bool:

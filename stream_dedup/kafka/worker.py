@@ -2,11 +2,14 @@
 
 import logging
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 
 from stream_dedup.columnar.decoder import ColumnDecoder, warm_columns
 from stream_dedup.columnar.documents import events_of
+from stream_dedup.engine.columns import Columns
 from stream_dedup.engine.journal import restore
 from stream_dedup.errors import StateError
 from stream_dedup.formats.values.decoder import DecodedBatch, RegistryUnavailable
@@ -81,6 +84,16 @@ def _refuse_distributed_state(context: WorkerContext) -> None:
         )
 
 
+class _Step(NamedTuple):
+    messages: Messages
+    decoded: DecodedBatch
+    # For each partition, the first offset after these.
+    ends: dict[int, int]
+    # Whether the step size held it back.
+    is_full: bool
+    decode_seconds: float
+
+
 class Worker:
     """Making one fences the last owner and recovers its state. After an error it is of no use."""
 
@@ -113,6 +126,7 @@ class Worker:
         self._positions = self._stored.saved.offsets
         self._reader.follow(self._watcher.latest.ends, self._positions)
         self._last_input_at = time.monotonic()
+        self._taken_ahead: _Step | None = None
 
     @property
     def _sources(self) -> list[int]:
@@ -120,27 +134,22 @@ class Worker:
 
     def step(self) -> None:
         """Take in what has arrived, and start committing it."""
-        self._reader.follow(self._watcher.latest.ends, {})
-        if not self._reader.has_queued and not self._reader.lag:
-            # With no backlog, records read now would only grow stale behind the open commit.
-            self._finish_commit()
         stored, step_size = self._stored, self._step_size
-        messages = self._reader.read(step_size.records, wait=not stored.checkpointing)
+        taken, self._taken_ahead = self._taken_ahead or self._take(), None
         began = time.monotonic()
-        output = self._detect(messages) if messages else Output()
+        output = self._detect(taken) if taken.messages else Output()
         changed = stored.gather()
-        detect_seconds = time.monotonic() - began
+        seconds = max(time.monotonic() - began, taken.decode_seconds)
 
         self._finish_commit()
         self._confirm_ownership("active")
-        positions = self._reader.offsets
-        if messages or changed or positions != self._positions or stored.checkpointing:
-            self._positions = positions
-            self._committer.start([output], [stored.update(positions)])
-        step_size.adapt(
-            len(messages) >= step_size.records, max(detect_seconds, self._committer.seconds)
-        )
-        self._job.metrics.lag.set(self._reader.lag + sum(self._watcher.latest.held_back.values()))
+        if taken.messages or changed or taken.ends != self._positions or stored.checkpointing:
+            self._positions = taken.ends
+            self._committer.start([output], [stored.update(taken.ends)])
+        step_size.adapt(taken.is_full, max(seconds, self._committer.seconds))
+        ahead = len(self._taken_ahead.messages) if self._taken_ahead else 0
+        held_back = sum(self._watcher.latest.held_back.values())
+        self._job.metrics.lag.set(ahead + self._reader.lag + held_back)
 
     def finish(self) -> None:
         """Let what is under way end, before a clean stop."""
@@ -159,13 +168,35 @@ class Worker:
         self._committer.finish(partial(self._context.waiting, "active"))
         self._committed = self._stored.committed
 
-    def _detect(self, messages: Messages) -> Output:
+    def _take(self) -> _Step:
+        """Read and decode the next records."""
+        reader, most = self._reader, self._step_size.records
+        reader.follow(self._watcher.latest.ends, {})
+        if not reader.has_more:
+            # With no backlog, records read now would only grow stale behind the open commit.
+            self._finish_commit()
+        messages = reader.read(most, wait=not self._stored.checkpointing)
+        began = time.monotonic()
+        decoded = self._decode(messages) if messages else DecodedBatch([], [], {})
+        seconds = time.monotonic() - began
+        return _Step(messages, decoded, reader.offsets, len(messages) >= most, seconds)
+
+    def _detect(self, step: _Step) -> Output:
+        """Of a backlog, the next step is taken while the engine works on this one."""
         self._last_input_at = time.monotonic()
-        decoded = self._decode(messages)
         # Stored with each document, so that `--distributed` can share the index out.
-        partitions = messages.rows["source"][document_indices(messages, decoded)]
-        result = self._stored.engine.add_batch(events_of(decoded.documents), partitions=partitions)
-        return self._context.outputs.route(messages, decoded, result)
+        partitions = step.messages.rows["source"][document_indices(step.messages, step.decoded)]
+        events = events_of(step.decoded.documents)
+        add = partial(self._stored.engine.add_batch, events, partitions=partitions)
+        # Python's decoder would only fight the engine for the interpreter, and may have to wait.
+        if isinstance(events, Columns) and self._reader.has_more:
+            with ThreadPoolExecutor(1, "stream-dedup") as pool:
+                adding = pool.submit(add)
+                self._taken_ahead = self._take()
+            result = adding.result()
+        else:
+            result = add()
+        return self._context.outputs.route(step.messages, step.decoded, result)
 
     def _decode(self, messages: Messages) -> DecodedBatch:
         warned = False

@@ -35,7 +35,7 @@ def write_stream(path, texts):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpora", nargs="*", type=Path, help="JSON Lines files with a text field")
-    parser.add_argument("--documents", type=int, default=400_000, help="in the generated stream")
+    parser.add_argument("--documents", type=int, default=300_000, help="in the generated stream")
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument(
         "--labelled",
@@ -52,7 +52,7 @@ def main():
 
     if "speed" in parts:
         workloads = {path.name.split(".")[0]: read_texts(path) for path in options.corpora}
-        workloads["generated tweets"] = list(generated_tweets(options.documents // 4))
+        workloads["generated tweets"] = list(generated_tweets(options.documents // 3))
         workloads["generated news"] = news
         results = {name: speed.measure(name, texts) for name, texts in workloads.items()}
         if options.chart:

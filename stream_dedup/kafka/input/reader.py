@@ -80,6 +80,11 @@ class InputReader:
     def has_queued(self) -> bool:
         return any(self._queues.values())
 
+    @property
+    def has_more(self) -> bool:
+        """Whether records are known to be waiting, here or in Kafka."""
+        return self.has_queued or self.lag > 0
+
     def follow(self, ends: Mapping[int, int], offsets: Mapping[int, int]) -> None:
         """Read the partitions of `ends`: a new one from its place in `offsets`, or its start."""
         self._ends = ends

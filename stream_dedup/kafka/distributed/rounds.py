@@ -22,6 +22,8 @@ from stream_dedup.kafka.step_size import StepSize
 
 # With a backlog, every worker offers this long after the last round's offers were complete.
 _ROUND_SECONDS = 0.3
+# Most of a commit's time is round trips, which a smaller round would only make more of.
+_COMMIT_WEIGHT = 0.25
 
 
 class Rounds:
@@ -211,7 +213,8 @@ class Rounds:
             outputs = [self._conclude(held, offered, decisions, position) for held in front]
             updates = [h.stored.update({h.number: h.offset or 0}, position) for h in front]
         committer.start(outputs, updates)
-        self._step_size.adapt(self._full, max(self._busy_seconds, committer.seconds))
+        seconds = max(self._busy_seconds, _COMMIT_WEIGHT * committer.seconds)
+        self._step_size.adapt(self._full, seconds)
         self._offered, self._full, self._busy_seconds = None, False, 0.0
         self._metrics.rounds.inc()
         self._show_lag()

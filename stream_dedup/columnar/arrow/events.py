@@ -132,10 +132,10 @@ def to_events(
             edges = np.frombuffer(offsets, np.int64, len(strings) + 1, 8 * strings.offset)
             parts.append(np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]])
             edges = edges + (size - edges[0])
-            # The bytes under a null may be anything.
-            ends = np.where(_is_valid(strings), edges[1:], edges[:-1]) if strings.null_count else 0
-            events[f"{span}_start"] = edges[:-1]
-            events[f"{span}_end"] = ends if strings.null_count else edges[1:]
+            starts, ends = edges[:-1], edges[1:]
+            if strings.null_count:  # the bytes under a null may be anything
+                ends = np.where(_is_valid(strings), ends, starts)
+            events[f"{span}_start"], events[f"{span}_end"] = starts, ends
             size += len(parts[-1])
     buffer = np.concatenate([*parts, _PADDING])
     buffer.flags.writeable = False

@@ -16,6 +16,7 @@ from stream_dedup.engine.slices import Slices
 from stream_dedup.errors import SettingsError
 from stream_dedup.formats.conversion import TEXT_SEPARATOR
 from stream_dedup.formats.events import LEAST_INEXACT, listed
+from stream_dedup.formats.files.tables.table import map_type, without_view
 from stream_dedup.records import BatchResult, Document
 
 # A pyarrow array, or a list where pandas holds objects that share no Arrow type.
@@ -65,9 +66,7 @@ def _columns_of(table: Any, names: list[str]) -> dict[str, Column]:
 def _decodable(column: Column) -> Column:
     """pyarrow cannot decode a dictionary of views, which a Polars category is."""
     kind = column.type
-    if pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
-        return column.cast(pa.dictionary(kind.index_type, pa.large_string()))
-    return column
+    return column.cast(map_type(kind, without_view)) if pa.types.is_dictionary(kind) else column
 
 
 def _is_a(table: Any, package: str, kind: str) -> bool:

@@ -12,7 +12,7 @@ from stream_dedup.engine.conversion import Converter
 from stream_dedup.errors import SettingsError
 from stream_dedup.formats.events import Fields
 from stream_dedup.formats.files.reader import FileReader
-from stream_dedup.formats.values.decoder import Decoder
+from stream_dedup.formats.values.decoder import DecodedBatch, Decoder
 from tests.support import prose
 
 pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
@@ -157,3 +157,20 @@ def test_a_files_rows_are_those_of_the_python_decoder(seed, tmp_path):
     (fast, stayed_in_columns), (careful, _) = read(True), read(False)
     assert fast == careful
     assert stayed_in_columns == (seed != 4)  # whose times are written in several ways
+
+
+def test_a_dictionary_of_numbers_is_read_as_those_numbers_would_be():
+    from stream_dedup.columnar.arrow.file_rows import decode_rows
+    from stream_dedup.formats.files.tables.rows import TableRows
+
+    times = pa.array([20260301, 1_700_000_000_000]).dictionary_encode()
+    batch = pa.record_batch({"text": [A, B], "timestamp": times})
+    rows = TableRows(batch, {"text": "text", "timestamp": "timestamp"}, range(1, 3))
+    left_to_python = []
+
+    def carefully(indices):
+        left_to_python.extend(indices)
+        return DecodedBatch([], [], dict.fromkeys(range(len(indices)), "a date"))
+
+    (document,) = decode_rows(rows, Fields(), "t", carefully).documents
+    assert (left_to_python, document.timestamp) == ([0], 1.7e9)

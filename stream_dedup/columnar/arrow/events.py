@@ -82,7 +82,8 @@ def joined(texts: Sequence[Strings]) -> Strings:
 
 
 def is_number(array: Any) -> bool:
-    return bool(pa.types.is_integer(array.type) or pa.types.is_floating(array.type))
+    kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
 
 def as_seconds(array: Any) -> Array:
